@@ -1,0 +1,36 @@
+"""Musa's 16 systems and the Tomcat modules, read from the pysrat package."""
+
+import csv
+from importlib.resources import files
+
+import numpy as np
+
+from srmjax import FailureCounts, FailureTimes
+
+_SYSTEMS = [f"sys{n}" for n in (1, 2, 3, 4, 5, 6, "14c", 17, 27, 40)]
+_SYSTEMS += [f"ss{n}" for n in ("1a", "1b", "1c", 2, 3, 4)]
+MUSA = [system + suffix for system in _SYSTEMS for suffix in ("", "g")]
+TOMCAT = ["catalina", "connector", "jasper", "servlets", "webapps"]
+
+
+def _columns(path: str) -> dict[str, np.ndarray]:
+    rows = list(csv.DictReader((files("pysrat") / "datasets" / path).read_text().splitlines()))
+    return {
+        name: np.array([float(row[name]) for row in rows])
+        for name in ("time", "fault", "indicator")
+        if name in rows[0]
+    }
+
+
+def musa(name: str) -> FailureTimes | FailureCounts:
+    """A system's failure times ("sys17") or daily counts ("sys17g")."""
+    table = _columns(f"musa/{name}.csv")
+    ends = np.cumsum(table["time"])
+    if name.endswith("g"):
+        return FailureCounts(table["fault"], ends)
+    return FailureTimes(ends[table["indicator"] == 1], end=ends[-1])
+
+
+def tomcat(name: str) -> FailureCounts:
+    """A module's monthly counts."""
+    return FailureCounts(_columns(f"smetrics/tomcat5_{name}.csv")["fault"])

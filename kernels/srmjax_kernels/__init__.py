@@ -1,0 +1,1 @@
+"""Pure JAX kernels for software reliability: arrays in, arrays out."""

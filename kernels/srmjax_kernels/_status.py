@@ -1,0 +1,28 @@
+"""How a kernel reports trouble, since it cannot raise under jit."""
+
+from enum import IntEnum
+
+import jax
+
+
+class Status(IntEnum):
+    """The outcome of a fit. Kernels return the code; wrappers show the label."""
+
+    OK = 0
+    NOT_CONVERGED = 1
+    NO_FINITE_OPTIMUM = 2
+    BOUNDARY = 3
+    IMPROPER = 4
+    TRUNCATED = 5
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", "-")
+
+
+def require_x64() -> None:
+    """Refuse to trace in float32: under a caller's jit, the inputs are already rounded."""
+    if not jax.config.read("jax_enable_x64"):
+        raise RuntimeError(
+            "srmjax_kernels needs float64: call it, and any jit around it, inside `with jax.enable_x64(True):`"
+        )

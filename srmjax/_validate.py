@@ -1,0 +1,66 @@
+"""Checks on numbers that users pass in."""
+
+import operator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from srmjax._errors import DataError
+
+Floats = NDArray[np.float64]
+
+
+def floats(values: ArrayLike, name: str) -> Floats:
+    """`values` as an array of floats, of any shape."""
+    try:
+        if np.ma.is_masked(values) or np.asarray(values).dtype.kind in "mMc":
+            raise TypeError("found dates, durations, masked or complex values")
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise DataError(f"{name} must be numbers ({error})") from None
+
+
+def require(good: ArrayLike, values: np.ndarray, name: str, rule: str) -> None:
+    """Refuse the first entry that is not `good`, by its place and value."""
+    if not np.all(good):
+        place = np.unravel_index(np.argmin(good), np.shape(good))
+        index = f"[{', '.join(map(str, place))}]" if place else ""
+        raise DataError(f"{name}{index} is {values[place]:.12g}: {rule}")
+
+
+def nonnegative(values: ArrayLike, name: str) -> Floats:
+    array = floats(values, name)
+    require(np.isfinite(array), array, name, "it must be a finite number, not NaN or infinite")
+    require(array >= 0, array, name, "it cannot be negative")
+    return array
+
+
+def positive(values: ArrayLike, name: str) -> Floats:
+    array = nonnegative(values, name)
+    require(array > 0, array, name, "it must be positive")
+    return array
+
+
+def probability(values: ArrayLike, name: str) -> Floats:
+    array = floats(values, name)
+    require((array > 0) & (array < 1), array, name, "it must lie between 0 and 1")
+    return array
+
+
+def scalar(array: Floats, name: str) -> float:
+    if array.ndim:
+        raise DataError(f"{name} must be a single number")
+    return float(array)
+
+
+def whole(value: Any, name: str, least: int = 1, most: int = 2**62) -> int:
+    """A whole number in [least, most]; 1e4 will do for 10000."""
+    try:
+        number = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+    except TypeError:
+        raise DataError(f"{name} is {value!r}: it must be a whole number") from None
+    if not least <= number <= most:
+        limit = f"at least {least:,}" if number < least else f"at most {most:,}"
+        raise DataError(f"{name} is {number:,}: it must be {limit}")
+    return number

@@ -1,0 +1,28 @@
+import json
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    # Compiling is most of the suite's time, and the workers need many of the same kernels.
+    jax.config.update("jax_compilation_cache_dir", str(config.rootpath / ".jax_cache"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+@pytest.fixture
+def x64():
+    """For tests that call kernels directly. Wrappers must work without it."""
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """reference("gamma-type") holds that paper's values, computed with SciPy."""
+    return lambda name: json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())

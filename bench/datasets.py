@@ -32,5 +32,6 @@ def musa(name: str) -> FailureTimes | FailureCounts:
 
 
 def tomcat(name: str) -> FailureCounts:
-    """A module's monthly counts."""
-    return FailureCounts(_columns(f"smetrics/tomcat5_{name}.csv")["fault"])
+    """A module's monthly counts, with time in days."""
+    table = _columns(f"smetrics/tomcat5_{name}.csv")
+    return FailureCounts(table["fault"], np.cumsum(table["time"]))

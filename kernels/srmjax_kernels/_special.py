@@ -1,0 +1,8 @@
+"""Special functions in float64. All are elementwise, broadcast their arguments and vectorise."""
+
+from srmjax_kernels._special_gamma import lgamma, log_gamma_density, log_rising
+from srmjax_kernels._special_incomplete_beta import incomplete_beta
+from srmjax_kernels._special_incomplete_gamma import log_incomplete_gamma
+from srmjax_kernels._special_normal import log_ndtr
+
+__all__ = ["incomplete_beta", "lgamma", "log_gamma_density", "log_incomplete_gamma", "log_ndtr", "log_rising"]

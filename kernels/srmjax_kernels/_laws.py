@@ -1,0 +1,179 @@
+"""Laws of one number. Each is a pytree whose methods take one argument and return (value, error).
+
+The error says how far the value moves when half of a rule's nodes are left out: absolute for a
+probability, and relative for a moment. It is 0 where there is no rule.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import TypeVar, dataclass_transform
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtr, ndtri
+
+from srmjax_kernels._elementary import log
+from srmjax_kernels._mixture import Weights
+from srmjax_kernels._model import NormalPrior, Prior
+from srmjax_kernels._roots import bisect
+from srmjax_kernels._support import Span, log_sum
+
+Answer = tuple[Array, Array]
+_T = TypeVar("_T")
+
+
+@dataclass_transform(frozen_default=True)
+def pytree(cls: type[_T]) -> type[_T]:
+    return jax.tree_util.register_dataclass(dataclass(frozen=True)(cls))
+
+
+def exactly(value: Array) -> Answer:
+    return value, jnp.zeros(())
+
+
+class Law:
+    def moments(self) -> Answer:
+        """The mean and the variance, as one array."""
+        raise NotImplementedError
+
+    def cdf(self, x: Array) -> Answer:
+        raise NotImplementedError
+
+    def ppf(self, q: Array) -> Answer:
+        """The least x whose cdf reaches q, for 0 < q < 1."""
+        raise NotImplementedError
+
+    def pmf(self, k: Array) -> Answer:
+        """Only for laws of counts."""
+        raise NotImplementedError
+
+    def log_mgf(self, t: Array) -> Answer:
+        """log E exp(t X), here as an integral over the quantiles by the tanh-sinh rule."""
+        z = np.linspace(-3, 3, 49)
+        q = 1 / (1 + np.exp(-math.pi * np.sinh(z)))
+        weights = np.cosh(z) * q * (1 - q)
+        x, error = jax.lax.map(self.ppf, jnp.asarray(q))
+        return log_sum(t * x, jnp.asarray(weights / weights.sum())), jnp.max(error)
+
+
+class Mixed(Law):
+    """A mixture, defined by its components."""
+
+    weights: Weights
+
+    def component_moments(self) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def component_log_mgf(self, t: Array) -> Array:
+        raise NotImplementedError
+
+    def component_log_moment(self, order: Array) -> Array:
+        """log E |X|^order for order 1 or 2, without overflow. Needed where a moment may not exist."""
+        raise NotImplementedError
+
+    def moments(self) -> Answer:
+        means, variances = self.component_moments()
+        mean = self.weights.mean(means)
+        var, error = self.weights.estimate(variances + (means - mean) ** 2)
+        var = jnp.where(jnp.isinf(mean), jnp.inf, var)
+        error = error / (var + 1e-20 * mean**2) + self.weights.error(means - mean) / jnp.sqrt(var + mean**2)
+        return jnp.stack([mean, var]), jnp.where(jnp.isfinite(error), error, 0.0)
+
+    def log_mgf(self, t: Array) -> Answer:
+        terms = jnp.where(self.weights.values > 0, self.component_log_mgf(t), -jnp.inf)
+        value = log_sum(terms, self.weights.values)
+        return value, jnp.where(jnp.isfinite(value), self.weights.error(jnp.exp(terms - value) - 1), 0.0)
+
+
+@pytree
+class Table(Mixed):
+    """Weighted values in any order: draws, or the probabilities of a count."""
+
+    weights: Weights
+    values: Array
+
+    def component_moments(self) -> tuple[Array, Array]:
+        return self.values, jnp.zeros(())
+
+    def component_log_mgf(self, t: Array) -> Array:
+        return t * self.values
+
+    def component_log_moment(self, order: Array) -> Array:
+        return order * log(jnp.abs(self.values))
+
+    def cdf(self, x: Array) -> Answer:
+        return exactly(jnp.minimum(self.weights.mean(self.values <= x), 1.0))
+
+    def pmf(self, k: Array) -> Answer:
+        return exactly(self.weights.mean(self.values == k))
+
+    def ppf(self, q: Array) -> Answer:
+        # Floats order as their bits do, so 64 halvings find the value; XLA's sort is slower.
+        def key(bits: Array) -> Array:
+            return jnp.where(bits < 0, bits ^ np.int64(2**63 - 1), bits)
+
+        keys = key(jax.lax.bitcast_convert_type(self.values.astype(jnp.float64), jnp.int64))
+
+        def halve(_: int, bounds: Answer) -> Answer:
+            low, high = bounds
+            middle = (low & high) + ((low ^ high) >> 1)
+            reached = self.weights.mean(keys <= middle) >= q * (1 - 1e-13)
+            return jnp.where(reached, low, jnp.minimum(middle + 1, high)), jnp.where(reached, middle, high)
+
+        _, found = jax.lax.fori_loop(0, 64, halve, (jnp.min(keys), jnp.max(keys)))
+        return exactly(jax.lax.bitcast_convert_type(key(found), jnp.float64))
+
+
+@pytree
+class Normal(Law):
+    mean: Array
+    sd: Array
+
+    def moments(self) -> Answer:
+        return exactly(jnp.stack([self.mean, self.sd**2]))
+
+    def cdf(self, x: Array) -> Answer:
+        return exactly(jnp.where(self.sd == 0, x >= self.mean, ndtr((x - self.mean) / self.sd)))
+
+    def ppf(self, q: Array) -> Answer:
+        return exactly(self.mean + self.sd * ndtri(q))
+
+    def log_mgf(self, t: Array) -> Answer:
+        return exactly(t * self.mean + (t * self.sd) ** 2 / 2)
+
+
+@pytree
+class Smooth(Table):
+    """A parameter known at the nodes of a trapezoid rule, with a continuous cdf.
+
+    Its density vanishes at both ends of the span, so the Fourier series through the nodes
+    converges as fast as the rule does, and integrates in closed form.
+    """
+
+    span: Span
+    prior: Prior
+
+    def _cdf_of_share(self, share: Array, spectrum: Array) -> Answer:
+        size = len(self.values)
+        frequency = math.tau * np.arange(1, size // 2) / size
+        position = share * (size - 1)
+        waves = spectrum[1:-1] * (jnp.exp(1j * frequency * position) - 1) / frequency
+        value = (position + 2 * jnp.sum(waves.imag)) / size
+        # Unlike a half rule's, this error is not squared away: scale it to the same tolerance.
+        return jnp.clip(value, 0, 1), 100 * jnp.max(jnp.abs(spectrum[-3:]))
+
+    def cdf(self, x: Array) -> Answer:
+        if isinstance(self.prior, NormalPrior):
+            u = (x - self.prior.mean) / self.prior.sd
+        else:
+            u = log(jnp.maximum(x, 0.0) / self.prior.value(jnp.zeros(())))
+        share = jnp.clip(self.span.share(u), 0, 1)
+        value, error = self._cdf_of_share(share, jnp.fft.rfft(self.weights.values))
+        return jnp.where((share == 0) | (share == 1), share, value), error
+
+    def ppf(self, q: Array) -> Answer:
+        spectrum = jnp.fft.rfft(self.weights.values)
+        share, error = bisect(lambda share: self._cdf_of_share(share, spectrum), q, 0.0, 1.0, 40)
+        return self.prior.value(self.span.at(share)), error

@@ -1,0 +1,49 @@
+"""The form that most posteriors take: weighted values of theta, each with a gamma law for the scale."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from srmjax_kernels._curve import Curve, Theta
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Weights:
+    """Weights that sum to 1. If they come from trapezoid rules, `grid` is the shape of their last axes."""
+
+    values: Float[Array, " nodes"]
+    grid: tuple[int, ...] = field(default=(), metadata={"static": True})
+
+    def mean(self, f: Array) -> Array:
+        return jnp.sum(self._terms(f))
+
+    def error(self, f: Array) -> Array:
+        """How far the sum of f moves when every other node is left out: far above the rule's own error."""
+        parity = np.indices(self.grid).reshape(len(self.grid), int(np.prod(self.grid))) % 2
+        patterns = [*parity, parity.sum(axis=0) % 2] if len(self.grid) > 1 else parity
+        terms = self._terms(f).reshape(-1, parity.shape[1])
+        return sum((jnp.abs(jnp.sum(terms * (1.0 - 2 * pattern))) for pattern in patterns), jnp.zeros(()))
+
+    def estimate(self, f: Array) -> tuple[Array, Array]:
+        mean = self.mean(f)
+        return mean, self.error(f - mean)
+
+    def _terms(self, f: Array) -> Array:
+        return jnp.where(self.values > 0, self.values * f, 0.0)
+
+
+class Mixture(NamedTuple):
+    """With probability weights[i], theta is theta[:][i] and scale ~ Gamma(shape, exp(log_rate[i]))."""
+
+    curve: Curve
+    end: Float[Array, ""]
+    weights: Weights
+    theta: Theta  # one array for each parameter: a value for each node, or one for all
+    shape: Float[Array, " *nodes"]
+    log_rate: Float[Array, " nodes"]

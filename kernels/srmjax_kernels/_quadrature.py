@@ -1,0 +1,114 @@
+"""The exact posterior: the scale in closed form, and up to two more parameters by quadrature.
+
+In two dimensions, each value of the outer parameter gets its own rule for the inner one. The nodes
+so follow a ridge however thin and curved it is.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from srmjax_kernels._likelihood import Failures, log_constant, n_failures
+from srmjax_kernels._mixture import Mixture, Weights
+from srmjax_kernels._model import Model, log_joint
+from srmjax_kernels._status import Status, require_x64
+from srmjax_kernels._support import Span, locate, log_sum
+
+# Nodes along each axis, by the number of free parameters and then by level.
+GRIDS: dict[int, tuple[tuple[int, ...], ...]] = {
+    0: ((),),
+    1: ((48,), (256,), (4096,)),
+    2: ((48, 40), (144, 112), (512, 384)),
+}
+# Halving the step about squares the error, so a half rule this close leaves about 1e-8.
+TOLERANCE = 1e-4
+
+Coordinates = tuple[Array, ...]
+Tilt = Callable[[Mixture], Array]
+
+
+class Quadrature(NamedTuple):
+    mixture: Mixture
+    span: Span  # of the outer parameter
+    log_mass: Array  # the log evidence less `log_constant(data)`
+    error: Array  # relative change in the evidence when half of the nodes are left out
+    status: Array
+
+
+def _rule(
+    log_density: Callable[[Coordinates], Array], grid: tuple[int, ...], swap: ArrayLike
+) -> tuple[Coordinates, Array, Span]:
+    """Nodes and weights of shape `grid` that cover a density, and the outer axis's span."""
+    if not grid:
+        return (), jnp.ones(()), Span(*jnp.zeros(4))
+    if len(grid) == 1:
+        span, _ = locate(lambda u: log_density((u,)), 24)
+        u, weights = span.nodes(*grid)
+        return (u,), weights, span
+
+    def ordered(outer: Array, inner: Array) -> Coordinates:
+        return jnp.where(swap, inner, outer[:, None]), jnp.where(swap, outer[:, None], inner)
+
+    def conditionals(outer: Array) -> tuple[Span, Array]:
+        return locate(lambda inner: log_density(ordered(outer, inner)), 16, outer.shape)
+
+    span, _ = locate(lambda outer: conditionals(outer)[1], 16)
+    outer, outer_weights = span.nodes(grid[0])
+    inner, inner_weights = conditionals(outer)[0].nodes(grid[1])
+    return ordered(outer, inner), outer_weights[:, None] * inner_weights, span
+
+
+def _evaluate(model: Model, data: Failures, u: Coordinates, tilt: Tilt | None) -> tuple[Array, Mixture]:
+    values, log_rate = log_joint(model, data, u)
+    shape = model.scale.shape + n_failures(data)
+    mixture = Mixture(model.curve, data.end, Weights(jnp.ones_like(values)), model.values(u), shape, log_rate)
+    if tilt is not None:
+        values += tilt(mixture)
+    return jnp.where(jnp.isnan(values), -jnp.inf, values), mixture
+
+
+def integrate(
+    model: Model, data: Failures, level: int, swap: ArrayLike = False, tilt: Tilt | None = None
+) -> Quadrature:
+    """Integrate the posterior, times exp(tilt) if given. With `swap`, the second parameter is the outer."""
+    grid = GRIDS[len(model.free)][level]
+    frozen = lax.stop_gradient((model, data))
+    u, widths, span = _rule(lambda u: _evaluate(*frozen, u, tilt)[0], grid, swap)
+    if u:
+        # Coordinates are relative to the priors, and hold still while those are differentiated.
+        u = lax.stop_gradient(tuple(x.ravel() for x in u))
+    values, mixture = _evaluate(model, data, u, tilt)
+    values, widths = values.ravel(), widths.ravel()
+    log_mass = log_sum(values, widths)
+    weights = Weights(widths * jnp.exp(values - log_mass), grid)
+    error = weights.error(jnp.ones(()))
+
+    # The rule ends where the density vanishes. If it never does, there is no finite mass.
+    table = weights.values.reshape(grid)
+    rims = (jnp.sum(table.take(jnp.array([0, -1]), axis)) for axis in range(len(grid)))
+    contained = (sum(rims, jnp.zeros(())) < 1e-7) & jnp.isfinite(log_mass)
+    status = jnp.where(contained, jnp.where(error < TOLERANCE, Status.OK, Status.NOT_CONVERGED), Status.IMPROPER)
+    mixture = mixture._replace(weights=weights, log_rate=mixture.log_rate.ravel())
+    return Quadrature(mixture, span, log_mass, error, status)
+
+
+class Evidence(NamedTuple):
+    value: Array
+    error: Array
+    status: Array
+
+
+@partial(jax.jit, static_argnames="level")
+def log_evidence(model: Model, data: Failures, level: int = 0) -> Evidence:
+    """log p(data) for up to two free parameters, differentiable in the priors and the fixed parameters.
+
+    If the status is NOT_CONVERGED, ask again at `level` 1 or 2, which have more nodes.
+    """
+    require_x64()
+    result = integrate(model, data, level)
+    return Evidence(result.log_mass + log_constant(data), result.error, result.status)

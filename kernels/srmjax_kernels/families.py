@@ -1,0 +1,158 @@
+"""The built-in curves. Parameters are listed in the order that kernels take them."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import jax.numpy as jnp
+from jax import Array
+
+from srmjax_kernels._curve import Curve, Kind
+from srmjax_kernels._elementary import log, log1mexp, log1p, logaddexp, softplus
+from srmjax_kernels._special import lgamma, log_incomplete_gamma, log_ndtr
+
+__all__ = [
+    "DELAYED_S_SHAPED",
+    "FRECHET",
+    "GAMMA",
+    "GOEL_OKUMOTO",
+    "INVERSE_GAUSSIAN",
+    "LOG_LOGISTIC",
+    "LOG_NORMAL",
+    "MUSA_OKUMOTO",
+    "PARETO",
+    "POWER_LAW",
+    "TRUNCATED_GUMBEL_MAX",
+    "TRUNCATED_GUMBEL_MIN",
+    "TRUNCATED_LOGISTIC",
+    "TRUNCATED_NORMAL",
+    "WEIBULL",
+]
+
+_Split = tuple[Array, Array]
+_LOG_SQRT_TAU = math.log(math.tau) / 2
+
+
+def _from_rest(log_rest: Array) -> _Split:
+    return log1mexp(log_rest), log_rest
+
+
+def _unbounded(log_value: Array) -> _Split:
+    return log_value, jnp.full_like(log_value, -jnp.inf)
+
+
+GOEL_OKUMOTO = Curve(
+    {"rate": "rate"},
+    lambda t, rate: _from_rest(-rate * t),
+    lambda t, rate: log(rate) - rate * t,
+    log_mass=lambda start, width, rate: log1mexp(-rate * width) - rate * start,
+    memoryless=True,
+)
+
+
+def _erlang_split(t: Array, rate: Array) -> _Split:
+    x = rate * t
+    small, safe = jnp.minimum(x, 0.1), jnp.maximum(x, 0.1)
+    series = sum(small**j / math.factorial(j + 2) for j in range(9))  # (e^x - 1 - x) / x^2
+    return jnp.where(x < 0.1, 2 * log(x) - x + log(series), log1mexp(log1p(safe) - safe)), log1p(x) - x
+
+
+DELAYED_S_SHAPED = Curve({"rate": "rate"}, _erlang_split, lambda t, rate: 2 * log(rate) + log(t) - rate * t)
+
+GAMMA = Curve(
+    {"shape": "shape", "rate": "rate"},
+    lambda t, shape, rate: log_incomplete_gamma(shape, rate * t),
+    lambda t, shape, rate: shape * log(rate) - lgamma(shape) + (shape - 1) * log(t) - rate * t,
+)
+
+
+def _inverse_gaussian_split(t: Array, mean: Array, shape: Array) -> _Split:
+    root = jnp.sqrt(shape / t)
+    z = root * (t / mean - 1)
+    below, above = log_ndtr(z), log_ndtr(-z)
+    # The reflected term is below both in exact arithmetic; rounding must not lift it over them.
+    mirror = jnp.minimum(2 * shape / mean + log_ndtr(-root * (t / mean + 1)), jnp.minimum(below, above))
+    return logaddexp(below, mirror), above + log1mexp(mirror - above)
+
+
+INVERSE_GAUSSIAN = Curve(
+    {"mean": "time", "shape": "time"},
+    _inverse_gaussian_split,
+    lambda t, mean, shape: (log(shape) - 3 * log(t) - shape * (t / mean - 1) ** 2 / t) / 2 - _LOG_SQRT_TAU,
+)
+
+PARETO = Curve(
+    {"shape": "shape", "scale": "time"},
+    lambda t, shape, scale: _from_rest(-shape * log1p(t / scale)),
+    lambda t, shape, scale: log(shape / scale) - (shape + 1) * log1p(t / scale),
+)
+
+POWER_LAW = Curve(
+    {"exponent": "shape"},
+    lambda t, exponent: _unbounded(exponent * log(t)),
+    lambda t, exponent: log(exponent) + (exponent - 1) * log(t),
+    bounded=False,
+)
+
+MUSA_OKUMOTO = Curve(
+    {"rate": "rate"},
+    lambda t, rate: _unbounded(log(log1p(rate * t))),
+    lambda t, rate: log(rate) - log1p(rate * t),
+    bounded=False,
+    log_mass=lambda start, width, rate: log(log1p(rate * width / (1 + rate * start))),
+)
+
+# The other eight are four standard laws, each on log time or cut off at time 0.
+# A law gives its log cdf, log survival and log density at z.
+_Standard = Callable[[Array], tuple[Array, Array, Array]]
+
+
+def _normal(z: Array) -> tuple[Array, Array, Array]:
+    return log_ndtr(z), log_ndtr(-z), -z * z / 2 - _LOG_SQRT_TAU
+
+
+def _logistic(z: Array) -> tuple[Array, Array, Array]:
+    return -softplus(-z), -softplus(z), z - 2 * softplus(z)
+
+
+def _gumbel_min(z: Array) -> tuple[Array, Array, Array]:
+    # Far to the left exp(z) underflows, while the log cdf is just z.
+    log_cdf = log1mexp(-jnp.exp(jnp.maximum(z, -40.0))) + jnp.minimum(z + 40, 0.0)
+    return log_cdf, -jnp.exp(z), z - jnp.exp(z)
+
+
+def _gumbel_max(z: Array) -> tuple[Array, Array, Array]:
+    below, above, density = _gumbel_min(-z)
+    return above, below, density
+
+
+def _on_log_time(law: _Standard, parameters: Mapping[str, Kind], line: Callable[..., _Split]) -> Curve:
+    """The law of z = slope * (log t - centre), where `line(*theta)` gives the slope and the centre."""
+
+    def at(t: Array, *theta: Array) -> tuple[Array, Array, Array]:
+        slope, centre = line(*theta)
+        below, above, density = law(slope * (log(t) - centre))
+        return below, above, density + log(slope) - log(t)
+
+    return Curve(parameters, lambda *args: at(*args)[:2], lambda *args: at(*args)[2])
+
+
+def _shape_scale(law: _Standard) -> Curve:
+    return _on_log_time(law, {"shape": "shape", "scale": "time"}, lambda shape, scale: (shape, log(scale)))
+
+
+def _truncated(law: _Standard) -> Curve:
+    return Curve(
+        {"loc": "location", "scale": "time"},
+        lambda t, loc, scale: _from_rest(jnp.minimum(law((t - loc) / scale)[1] - law(-loc / scale)[1], 0.0)),
+        lambda t, loc, scale: law((t - loc) / scale)[2] - law(-loc / scale)[1] - log(scale),
+    )
+
+
+LOG_NORMAL = _on_log_time(_normal, {"meanlog": "log-time", "sdlog": "shape"}, lambda mean, sd: (1 / sd, mean))
+LOG_LOGISTIC = _shape_scale(_logistic)
+WEIBULL = _shape_scale(_gumbel_min)
+FRECHET = _shape_scale(_gumbel_max)
+TRUNCATED_NORMAL = _truncated(_normal)
+TRUNCATED_LOGISTIC = _truncated(_logistic)
+TRUNCATED_GUMBEL_MIN = _truncated(_gumbel_min)
+TRUNCATED_GUMBEL_MAX = _truncated(_gumbel_max)

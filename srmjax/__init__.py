@@ -1,6 +1,22 @@
 """Bayesian software reliability: from a log of failures to the whole posterior."""
 
+from srmjax import models, priors
+from srmjax._batch import Batch
 from srmjax._data import FailureCounts, FailureTimes
 from srmjax._errors import DataError, DataWarning, FitWarning
+from srmjax._posterior.marginal import Marginal
+from srmjax._readers import read
 
-__all__ = ["DataError", "DataWarning", "FailureCounts", "FailureTimes", "FitWarning"]
+__version__ = "0.1.0"
+__all__ = [
+    "Batch",
+    "DataError",
+    "DataWarning",
+    "FailureCounts",
+    "FailureTimes",
+    "FitWarning",
+    "Marginal",
+    "models",
+    "priors",
+    "read",
+]

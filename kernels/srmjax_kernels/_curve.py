@@ -80,5 +80,7 @@ class Curve:
         if self.log_mass:
             return self.log_mass(start, width, *theta)
         wide = width > 1e-6 * start
-        exact = self.log_difference(self.log_split(start, *theta), self.log_split(start + width, *theta), wide)
+        exact = self.log_difference(
+            self.log_split(start, *theta), self.log_split(start + width, *theta), wide
+        )
         return jnp.where(wide, exact, self.log_slope(start + width / 2, *theta) + log(width))

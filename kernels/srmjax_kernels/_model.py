@@ -10,7 +10,7 @@ no unit. Quadrature, optimisers and samplers all work on those, so no answer dep
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
@@ -96,14 +96,14 @@ Prior = GammaPrior | NormalPrior | LogNormalPrior
 class Model:
     """A curve, a gamma prior on its scale, and a prior or a fixed value for each of its parameters.
 
-    With `on_mean_value`, the gamma prior is on m(end) = scale * G(end) instead. That suits a
+    With an `anchor`, the gamma prior is on m(anchor) = scale * G(anchor) instead. That suits a
     scale whose unit depends on theta, as the power law's does.
     """
 
     curve: Curve
     scale: GammaPrior
     theta: tuple[Prior | Array, ...]
-    on_mean_value: bool = field(default=False, metadata={"static": True})
+    anchor: Array | None = None
 
     @property
     def free(self) -> tuple[Prior, ...]:
@@ -117,9 +117,9 @@ class Model:
     def log_prior(self, u: Sequence[Array]) -> Array:
         return sum((p.log_density(x) for p, x in zip(self.free, u, strict=True)), jnp.zeros(()))
 
-    def log_unit(self, log_seen: ArrayLike) -> ArrayLike:
-        """The prior is on scale * exp(log_unit), given log G(end)."""
-        return log_seen if self.on_mean_value else 0.0
+    def log_unit(self, theta: Theta) -> ArrayLike:
+        """The gamma prior is on scale * exp(log_unit)."""
+        return 0.0 if self.anchor is None else self.curve.log_value(self.anchor, *theta)
 
 
 def log_joint(model: Model, data: Failures, u: Sequence[Array]) -> tuple[Array, Array]:
@@ -130,8 +130,7 @@ def log_joint(model: Model, data: Failures, u: Sequence[Array]) -> tuple[Array, 
     theta, m = model.values(u), n_failures(data)
     a, b = model.scale
     log_seen = model.curve.log_value(data.end, *theta)
-    unit = model.log_unit(log_seen)
-    log_b = log(jnp.where(b > 0, b, 1.0)) + unit
+    log_b = log(jnp.where(b > 0, b, 1.0)) + model.log_unit(theta)
     # log(1 + G / b) rather than log(b + G), so that a very large shape keeps its digits.
     growth = jnp.where(b > 0, softplus(log_seen - log_b), log_seen - log_b)
     known = model.scale.proper()

@@ -4,6 +4,7 @@ In two dimensions, each value of the outer parameter gets its own rule for the i
 so follow a ridge however thin and curved it is.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -11,11 +12,14 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.ndimage import map_coordinates
 from jax.typing import ArrayLike
 
+from srmjax_kernels._laws import Smooth
 from srmjax_kernels._likelihood import Failures, log_constant, n_failures
 from srmjax_kernels._mixture import Mixture, Weights
-from srmjax_kernels._model import Model, log_joint
+from srmjax_kernels._model import Model, Prior, log_joint
+from srmjax_kernels._random import sample_log_gamma
 from srmjax_kernels._status import Status, require_x64
 from srmjax_kernels._support import Span, locate, log_sum
 
@@ -34,6 +38,7 @@ Tilt = Callable[[Mixture], Array]
 
 class Quadrature(NamedTuple):
     mixture: Mixture
+    coordinates: Coordinates
     span: Span  # of the outer parameter
     log_mass: Array  # the log evidence less `log_constant(data)`
     error: Array  # relative change in the evidence when half of the nodes are left out
@@ -73,15 +78,13 @@ def _evaluate(model: Model, data: Failures, u: Coordinates, tilt: Tilt | None) -
 
 
 def integrate(
-    model: Model, data: Failures, level: int, swap: ArrayLike = False, tilt: Tilt | None = None
+    model: Model, data: Failures, swap: ArrayLike = False, *, level: int, tilt: Tilt | None = None
 ) -> Quadrature:
     """Integrate the posterior, times exp(tilt) if given. With `swap`, the second parameter is the outer."""
     grid = GRIDS[len(model.free)][level]
     frozen = lax.stop_gradient((model, data))
     u, widths, span = _rule(lambda u: _evaluate(*frozen, u, tilt)[0], grid, swap)
-    if u:
-        # Coordinates are relative to the priors, and hold still while those are differentiated.
-        u = lax.stop_gradient(tuple(x.ravel() for x in u))
+    u = tuple(x.ravel() for x in u)
     values, mixture = _evaluate(model, data, u, tilt)
     values, widths = values.ravel(), widths.ravel()
     log_mass = log_sum(values, widths)
@@ -92,9 +95,33 @@ def integrate(
     table = weights.values.reshape(grid)
     rims = (jnp.sum(table.take(jnp.array([0, -1]), axis)) for axis in range(len(grid)))
     contained = (sum(rims, jnp.zeros(())) < 1e-7) & jnp.isfinite(log_mass)
-    status = jnp.where(contained, jnp.where(error < TOLERANCE, Status.OK, Status.NOT_CONVERGED), Status.IMPROPER)
+    status = jnp.where(
+        contained, jnp.where(error < TOLERANCE, Status.OK, Status.NOT_CONVERGED), Status.IMPROPER
+    )
     mixture = mixture._replace(weights=weights, log_rate=mixture.log_rate.ravel())
-    return Quadrature(mixture, span, log_mass, error, status)
+    return Quadrature(mixture, u, span, log_mass, error, status)
+
+
+def outer_parameter(result: Quadrature, prior: Prior) -> Smooth:
+    """The law of the parameter on the outer axis, which has this prior."""
+    weights = result.mixture.weights
+    size = weights.grid[0]
+    marginal = Weights(weights.values.reshape(size, -1).sum(axis=1), (size,))
+    return Smooth(marginal, prior.value(result.span.nodes(size)[0]), result.span, prior)
+
+
+def draw(key: Array, model: Model, data: Failures, result: Quadrature, n: int) -> tuple[Array, ...]:
+    """n draws of the scale and of each parameter: a cell of the rule, then a uniform point in it."""
+    pick, spread, scale = jax.random.split(key, 3)
+    grid = result.mixture.weights.grid
+    u: Coordinates = ()
+    if grid:
+        cells = jax.random.choice(pick, math.prod(grid), (n,), p=result.mixture.weights.values)
+        places = jnp.stack(jnp.unravel_index(cells, grid)) + jax.random.uniform(spread, (len(grid), n)) - 0.5
+        u = tuple(map_coordinates(x.reshape(grid), list(places), 1, "nearest") for x in result.coordinates)
+    theta = model.values(u)
+    log_scale = sample_log_gamma(scale, result.mixture.shape, (n,)) - log_joint(model, data, u)[1]
+    return jnp.exp(log_scale), *(jnp.broadcast_to(value, n) for value in theta)
 
 
 class Evidence(NamedTuple):
@@ -110,5 +137,5 @@ def log_evidence(model: Model, data: Failures, level: int = 0) -> Evidence:
     If the status is NOT_CONVERGED, ask again at `level` 1 or 2, which have more nodes.
     """
     require_x64()
-    result = integrate(model, data, level)
+    result = integrate(model, data, level=level)
     return Evidence(result.log_mass + log_constant(data), result.error, result.status)

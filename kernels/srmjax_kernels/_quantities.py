@@ -20,8 +20,10 @@ def _next(mixture: Mixture, width: Array) -> tuple[Weights, Array, Array]:
 
 
 def _slope(mixture: Mixture, t: Array) -> tuple[Weights, Array, Array]:
-    # At time 0 take the limit, which logs of 0 would turn into NaN.
-    return _times(mixture, mixture.curve.log_slope(jnp.maximum(t, 1e-300), *mixture.theta))
+    near, nearer = (mixture.curve.log_slope(jnp.maximum(t, x), *mixture.theta) for x in (1e-200, 1e-250))
+    # At time 0 take the limit: a slope that is still moving is on its way to 0 or to infinity.
+    moving = (t == 0) & (jnp.abs(nearer - near) > 1e-9)
+    return _times(mixture, jnp.where(moving, (nearer - near) * jnp.inf, nearer))
 
 
 def scale(mixture: Mixture) -> GammaMixture:
@@ -47,7 +49,9 @@ def reliability(mixture: Mixture, mission: Array) -> Survival:
 
 
 def mean_value(mixture: Mixture, t: Array) -> GammaMixture:
-    return GammaMixture(*_times(mixture, jnp.where(t > 0, mixture.curve.log_value(t, *mixture.theta), -jnp.inf)))
+    return GammaMixture(
+        *_times(mixture, jnp.where(t > 0, mixture.curve.log_value(t, *mixture.theta), -jnp.inf))
+    )
 
 
 def intensity(mixture: Mixture, t: Array) -> GammaMixture:

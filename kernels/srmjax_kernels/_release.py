@@ -33,7 +33,9 @@ class ReleaseTime(Law):
         start = jnp.maximum(end + s, jnp.where(self.worst < jnp.inf, self.worst, end))
         log_mass = jnp.nan_to_num(curve.log_window(start, self.mission, *theta), nan=-1e300)
         x = jnp.exp(jnp.minimum(self.log_allowance + log_rate - log_mass, 700.0))
-        return weights.estimate(jnp.where(self.worst < jnp.inf, jnp.exp(log_incomplete_gamma(shape, x)[1]), 1.0))
+        return weights.estimate(
+            jnp.where(self.worst < jnp.inf, jnp.exp(log_incomplete_gamma(shape, x)[1]), 1.0)
+        )
 
     def cdf(self, x: Array) -> Answer:
         beyond, error = self._beyond(jnp.clip(x, 0, self.mixture.end * jnp.exp(_FAR)))
@@ -54,7 +56,9 @@ class ReleaseTime(Law):
     def moments(self) -> Answer:
         # Integrate the survival function in log time, with nodes gathered where it falls.
         now = self._beyond(jnp.zeros(()))[0]
-        (early, late), _ = jax.vmap(lambda share: self._log_quantile(share * now, 28))(jnp.array([0.75, 0.25]))
+        (early, late), _ = jax.vmap(lambda share: self._log_quantile(share * now, 28))(
+            jnp.array([0.75, 0.25])
+        )
         centre, width = (early + late) / 2, jnp.clip(late - early, 1e-6, 2.0) / 2
         span = Span(centre, width, -jnp.arcsinh(30 / width), jnp.arcsinh(40 / width))
         y, widths = span.nodes(160)
@@ -66,7 +70,9 @@ class ReleaseTime(Law):
         endless = self.may_worsen | (terms[-1] > 1e-9 * mean)
         heavy = endless | (terms[-1] * s[-1] > 1e-9 * var)
         moments = jnp.stack([jnp.where(endless, jnp.inf, mean), jnp.where(heavy, jnp.inf, var)])
-        return moments, jnp.where(endless, 0.0, jnp.sum(errors * s * widths) / (mean + 1e-9 * self.mixture.end))
+        return moments, jnp.where(
+            endless, 0.0, jnp.sum(errors * s * widths) / (mean + 1e-9 * self.mixture.end)
+        )
 
 
 def release_time(mixture: Mixture, reliability: Array, mission: Array) -> ReleaseTime:

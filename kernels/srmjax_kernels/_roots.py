@@ -7,7 +7,9 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 
-def halley(f: Callable[[Array], tuple[Array, Array, Array, Array]], start: Array, scale: Array) -> tuple[Array, Array]:
+def halley(
+    f: Callable[[Array], tuple[Array, Array, Array, Array]], start: Array, scale: Array
+) -> tuple[Array, Array]:
     """The root of an increasing function, where f(x) gives its value, slope, curvature and error.
 
     The root should be within a few times `scale` of `start`. Steps that go wrong fall back on
@@ -51,7 +53,9 @@ def bisect(
     return lax.fori_loop(0, steps, step, (low, high, jnp.zeros(())))[1:]
 
 
-def first_count(f: Callable[[Array], tuple[Array, Array]], level: Array, guess: Array, scale: Array) -> tuple[Array, Array]:
+def first_count(
+    f: Callable[[Array], tuple[Array, Array]], level: Array, guess: Array, scale: Array
+) -> tuple[Array, Array]:
     """The least whole number k >= 0 where f(k) reaches `level`: gallop from the guess, then bisect."""
 
     def step(state: tuple[Array, ...]) -> tuple[Array, ...]:

@@ -73,7 +73,9 @@ def _zoom(u: Array, values: Array) -> tuple[Span, Array]:
     return span, (2 * jnp.sum(inside, axis=-1) >= u.shape[-1]) | jnp.isinf(top[..., 0])
 
 
-def locate(log_density: Callable[[Array], Array], size: int, shape: tuple[int, ...] = ()) -> tuple[Span, Array]:
+def locate(
+    log_density: Callable[[Array], Array], size: int, shape: tuple[int, ...] = ()
+) -> tuple[Span, Array]:
     """The support of each of `shape` densities, and the log of its mass, roughly.
 
     Scans the whole line with `size` nodes, and zooms in until half of them fall inside the support.

@@ -1,0 +1,1 @@
+"""The benchmarks: a module for each topic, found by `bench.harness.collect`."""

@@ -1,0 +1,79 @@
+"""Data sets of one kind and of like size, as rectangular arrays."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from srmjax._batch._compress import gauss_rule
+from srmjax._run import Rows
+from srmjax._validate import Floats
+from srmjax_kernels._curve import Curve
+from srmjax_kernels._likelihood import Counts, Failures, Times
+
+_RULE = 64  # nodes that stand in for a long log of times
+
+
+def bucket(n: int) -> int:
+    """The width that n entries are padded to, so that new data seldom need a new compilation."""
+    return n if n in (1, 2) else max(32, 1 << (n - 1).bit_length())
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows are padded with their end of test, at a count of 0. Equal rows may be broadcast views."""
+
+    kind: str  # "times" or "counts"
+    rows: Rows  # each data set's place in its batch, ascending
+    points: Floats  # [rows, width]: failure times, or interval ends
+    counts: np.ndarray  # [rows, width]: failures at each time, or in each interval
+    end: Floats  # [rows]
+
+    @property
+    def width(self) -> int:
+        return bucket(self.points.shape[1])
+
+    @property
+    def n_failures(self) -> Floats:
+        return np.rint(self.counts.sum(axis=1, dtype=np.float64))
+
+    def take(self, index: Rows) -> Failures:
+        """These rows as the kernels want them."""
+        points, counts = self.points[index], self.counts[index].astype(np.float64)
+        if missing := self.width - points.shape[1]:
+            points = np.hstack([points, np.repeat(self.end[index, None], missing, axis=1)])
+            counts = np.hstack([counts, np.zeros((len(index), missing))])
+        return (Times if self.kind == "times" else Counts)(points, counts, self.end[index])
+
+    def off_zero(self) -> Self:
+        """With failures at time 0 moved to half of the first positive time."""
+        if self.kind == "counts" or self.points[:, 0].all():
+            return self
+        first = np.where(self.points > 0, self.points, self.end[:, None]).min(axis=1, keepdims=True)
+        return replace(self, points=np.where(self.points > 0, self.points, first / 2))
+
+    def reduced(self, curve: Curve) -> Self:
+        """Fewer points with the same likelihood under this curve, apart from its constant."""
+        block = self.off_zero()
+        if curve.memoryless:
+            return block._sufficient()
+        if self.kind == "times" and curve.analytic and self.width > 2 * _RULE:
+            points, counts = gauss_rule(block.points, block.counts, _RULE)
+            return replace(block, points=points, counts=counts)
+        return block
+
+    def _sufficient(self) -> Self:
+        """All failures at their mean time or, if the intervals are equal, in one interval at the mean start."""
+        total = self.n_failures
+        if self.kind == "times":
+            mean = np.einsum("ij,ij->i", self.points, self.counts) / np.maximum(total, 1)
+            return replace(self, points=np.where(total > 0, mean, self.end)[:, None], counts=total[:, None])
+        ends = self.points[:1] if self.points.strides[0] == 0 else self.points
+        widths, width = np.diff(ends, prepend=0), self.points[:, 0]
+        if not np.all((np.abs(widths - ends[:, :1]) <= 1e-12 * ends[:, :1]) | (widths == 0)):
+            return self
+        start = width * np.einsum("ij,j->i", self.counts, np.arange(ends.shape[1], dtype=np.float64))
+        start /= np.maximum(total, 1)
+        return replace(
+            self, points=np.stack([start, start + width], 1), counts=np.stack([0 * total, total], 1)
+        )

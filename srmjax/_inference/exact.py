@@ -1,0 +1,79 @@
+"""The exact posterior, by quadrature."""
+
+import math
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from srmjax._errors import DataError
+from srmjax._inference.posterior import CurvePosterior
+from srmjax._inference.problem import Problem
+from srmjax._posterior.marginal import Marginal, Values
+from srmjax._run import Rows, keys, rowwise
+from srmjax._validate import Floats
+from srmjax_kernels import _quantities as quantities
+from srmjax_kernels._likelihood import Failures
+from srmjax_kernels._model import Model
+from srmjax_kernels._quadrature import GRIDS, draw, integrate, outer_parameter
+from srmjax_kernels._status import Status
+
+
+class ExactPosterior(CurvePosterior):
+    method = "exact"
+
+    @property
+    def log_evidence(self) -> Values:
+        if self._spec.improper:
+            return super().log_evidence
+        return (self._problem.integral.log_mass + self._problem.log_constant).reshape(self._shape)[()]
+
+    def _diagnostics(self) -> dict[str, Any]:
+        integral = self._problem.integral
+        nodes = np.array([math.prod(grid) for grid in GRIDS[len(self._spec.free_theta)]])[
+            integral.source.level
+        ]
+        return {"error": integral.error.reshape(self._shape)[()], "nodes": nodes.reshape(self._shape)[()]}
+
+    def _theta(self, name: str, index: int, support: tuple[float, float]) -> Marginal:
+        # Only the outer axis has a continuous cdf, so each parameter takes its turn there.
+        axis, source = self._spec.free_theta.index(name), self._problem.integral.source
+        if axis:
+            source, first = self._problem.quadratures(swap=True), source
+            source.failed = first.failed
+        laws = source.view(lambda state: rowwise(outer_parameter, state[0], state[1].free[axis]))
+        return Marginal(name, laws, support=support, tails=self._tails(quantities.parameter, index))
+
+    def _sample(self, n: int, seed: int) -> dict[str, Floats]:
+        # Draws are uniform within a cell, so they need smaller cells than an integral does.
+        grids = GRIDS[len(self._spec.free_theta)][1:] or GRIDS[0]
+        first = len(GRIDS[len(self._spec.free_theta)]) - len(grids)
+
+        def state(model: Model, data: Failures, rows: Rows, level: int) -> Any:
+            return rowwise(_draw, keys(seed, rows), model, data, level=first + level, n=n)
+
+        source = self._problem.source(state, tuple(max(math.prod(grid), n) for grid in grids))
+        source.failed = self._mixtures.failed
+        draws = source.evaluate(lambda answer, _: (np.stack(answer[0], axis=1), answer[1]), "sampling")
+        return dict(zip(self._names, np.moveaxis(draws, 1, 0), strict=True))
+
+
+def _draw(key: Array, model: Model, data: Failures, level: int, n: int) -> tuple[tuple[Array, ...], Array]:
+    result = integrate(model, data, level=level)
+    return draw(key, model, data, result, n), result.error
+
+
+def fit(problem: Problem) -> ExactPosterior:
+    problem.improper_rows()
+    source, _, error, codes = problem.integral
+    if not problem.shape and codes[0] == Status.IMPROPER:
+        raise DataError(
+            f"{problem.spec.name} gives these data no probability: check its priors and fixed values"
+        )
+    post = ExactPosterior(problem, source.view(lambda state: state[0].mixture), codes)
+    if (rough := codes == Status.NOT_CONVERGED).any():
+        post._warn(
+            f"the quadrature did not converge{source.where(rough)}: its relative error may be "
+            f"{error[rough].max():.1g}. Less diffuse priors would help"
+        )
+    return post

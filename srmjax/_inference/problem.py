@@ -1,0 +1,121 @@
+"""A model and its data, laid out for the kernels."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from srmjax._batch import Batch, as_batch
+from srmjax._batch._block import Block
+from srmjax._data import Data
+from srmjax._errors import DataError
+from srmjax._inference.spec import Spec
+from srmjax._posterior.source import Part, Source
+from srmjax._run import Rows, map_rows, rowwise
+from srmjax._validate import Floats
+from srmjax_kernels._likelihood import Failures, log_constant
+from srmjax_kernels._model import Model
+from srmjax_kernels._quadrature import GRIDS, integrate
+from srmjax_kernels._status import Status
+
+
+@dataclass(frozen=True)
+class Group:
+    """Data sets that share a compiled shape, with the model for each."""
+
+    raw: Block  # as observed
+    block: Block  # reduced to fewer points with the same likelihood
+    model: Model
+
+    def take(self, index: Rows) -> tuple[Model, Failures]:
+        return jax.tree.map(lambda column: column[index], self.model), self.block.take(index)
+
+
+class Integral(NamedTuple):
+    source: Source  # of (the kernels' Quadrature, the model)
+    log_mass: Floats  # the log evidence less `log_constant`; under an improper prior, up to a constant
+    error: Floats
+    codes: np.ndarray
+
+
+class Problem:
+    """What every method starts from. Default priors follow each data set, or else `like`."""
+
+    def __init__(self, spec: Spec, data: Data | Batch, like: Data | None = None) -> None:
+        self.spec, self.data = spec, data
+        self.batch, self.shape = as_batch(data)
+        self.size = len(self.batch)
+        self.groups = []
+        for block in self.batch._blocks:
+            end, seen = block.end, self.batch.n_failures[block.rows]
+            if like is not None:
+                end, seen = np.full_like(end, like.end), np.full_like(seen, like.n_failures)
+            self.groups.append(Group(block, block.reduced(spec.curve), spec.model(end, seen)))
+        one = like or (None if isinstance(data, Batch) else data)
+        self.priors = spec.described(one.end, one.n_failures) if one else spec.described(None, None)
+
+    def source(self, state: Callable[[Model, Failures, Rows, int], Any], nodes: tuple[int, ...]) -> Source:
+        """A source of `state(model, data, places in the batch, level)`, which uses `nodes[level]` values of theta."""
+
+        def part(group: Group) -> Part:
+            def compute(index: Rows, level: int) -> Any:
+                return state(*group.take(index), group.block.rows[index], level)
+
+            return Part(group.block.rows, compute, tuple(n * min(group.block.width, 256) for n in nodes))
+
+        return Source(self.shape, [part(group) for group in self.groups])
+
+    def grid_source(self, state: Callable[[Model, Failures, Rows, int], Any]) -> Source:
+        return self.source(state, tuple(map(math.prod, GRIDS[len(self.spec.free_theta)])))
+
+    def quadratures(self, swap: bool) -> Source:
+        def state(model: Model, data: Failures, rows: Rows, level: int) -> Any:
+            return rowwise(integrate, model, data, np.full(len(rows), swap), level=level), model
+
+        return self.grid_source(state)
+
+    @cached_property
+    def integral(self) -> Integral:
+        """The posterior by quadrature, refined until the evidence holds still."""
+
+        def query(state: Any, _: Rows) -> Any:
+            log_mass, error, code = map(np.asarray, (state[0].log_mass, state[0].error, state[0].status))
+            return (log_mass, error, code), np.where(code == Status.IMPROPER, 0, error)
+
+        source = self.quadratures(swap=False)
+        (log_mass, error, codes), _, source.level[:] = source.refine(query)
+        if not self.spec.improper:
+            # Proper priors leave a proper posterior, so part of it lies out of the rule's reach.
+            lost = (codes == Status.IMPROPER) & np.isfinite(log_mass)
+            codes[lost], error[lost] = Status.NOT_CONVERGED, np.inf
+        return Integral(source, log_mass, error, codes)
+
+    def improper_rows(self) -> np.ndarray:
+        """The data sets that have no posterior. One data set alone is refused instead."""
+        if not (self.spec.improper and self.spec.integrable):
+            return np.zeros(self.size, bool)
+        improper = self.integral.codes == Status.IMPROPER
+        if not self.shape and improper[0]:
+            priors = ", ".join(f"{name} ~ {prior}" for name, prior in self.priors.items())
+            raise DataError(
+                f"the posterior of {self.spec.name} is improper for these data under {priors}: "
+                "give each gamma prior a positive shape and rate, or leave it out for the default"
+            )
+        return improper
+
+    @cached_property
+    def log_constant(self) -> Floats:
+        """What the kernels leave out of each log-likelihood, since no parameter enters it."""
+        total = np.zeros(self.size)
+        for block in self.batch._blocks:
+            if block.kind == "counts":
+
+                def constant(index: Rows, block: Block = block) -> Any:
+                    return rowwise(log_constant, block.take(index))
+
+                total[block.rows] = map_rows(constant, np.arange(len(block.rows)), block.width)
+        return total

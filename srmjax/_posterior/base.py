@@ -1,0 +1,143 @@
+"""What every posterior offers, whatever the model and the method."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from srmjax import _validate
+from srmjax._errors import DataError, warn
+from srmjax._posterior.marginal import Marginal, Values
+from srmjax._validate import Floats
+from srmjax_kernels._status import Status
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LABELS = np.array([status.label for status in Status], dtype=object)
+_MAX_DRAWS = 10**9
+
+
+def labels(codes: np.ndarray, shape: tuple[int, ...]) -> Any:
+    """Status codes as words: a string for one data set, an array of them for a batch."""
+    return _LABELS[codes].reshape(shape)[()]
+
+
+class Posterior(ABC):
+    """The result of `model.fit`. For a batch, every answer has a leading axis of data sets.
+
+    `status` says how the fit went, `priors` what was assumed (defaults included), and `notes`
+    repeats each warning that the fit gave.
+    """
+
+    method: str
+    priors: Mapping[str, Any]
+
+    def __init__(self, model: str, names: tuple[str, ...], shape: tuple[int, ...], codes: np.ndarray) -> None:
+        self._model, self._names, self._shape, self._codes = model, names, shape, codes
+        self._marginals: dict[str, Marginal] = {}
+        self.notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        outcome = f"{self._shape[0]:,} data sets" if self._shape else f"status {self.status}"
+        priors = "; ".join(f"{name}: {prior}" for name, prior in self.priors.items())
+        return f"<Posterior of {self._model} by {self.method}, {outcome}. Priors: {priors}>"
+
+    def __getitem__(self, name: str) -> Marginal:
+        """A parameter's marginal."""
+        if name not in self._names:
+            raise KeyError(f"{self._model} has no parameter {name!r}: it has {', '.join(self._names)}")
+        if name not in self._marginals:
+            self._marginals[name] = self._parameter(name)
+        return self._marginals[name]
+
+    @property
+    def status(self) -> Any:
+        """ "ok", "not-converged", "truncated", "boundary", "no-finite-optimum" or "improper"."""
+        return labels(self._codes, self._shape)
+
+    @property
+    def log_evidence(self) -> Values:
+        """log p(data) in the data's unit of time; NaN under an improper prior, or if the method has none."""
+        return np.full(self._shape, np.nan)[()]
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """The method's own measures of its accuracy."""
+        return {}
+
+    @abstractmethod
+    def remaining(self) -> Marginal:
+        """The number of faults not yet found."""
+
+    @abstractmethod
+    def reliability(self, mission: ArrayLike) -> Marginal:
+        """The chance of no failure in (end, end + mission]."""
+
+    def sample(self, n: int, seed: int = 0) -> dict[str, Floats]:
+        """n joint draws of the parameters, by name, along the last axis."""
+        n = _validate.whole(n, "n", most=_MAX_DRAWS // len(self._codes))
+        draws = self._sample(n, _validate.whole(seed, "seed", least=0))
+        return {name: values.reshape(*self._shape, n) for name, values in draws.items()}
+
+    def summary(self, level: float = 0.95, mission: float | None = None) -> "pd.DataFrame":
+        """Mean, sd and credible interval: a row for each quantity or, for a batch, for each data set."""
+        import pandas as pd
+
+        table = self._summary(level, mission)
+        if not self._shape:
+            return pd.DataFrame.from_dict(table, orient="index")
+        columns = {f"{name}_{key}": value for name, row in table.items() for key, value in row.items()}
+        return pd.DataFrame({"status": self.status, **columns})
+
+    def to_arviz(self) -> Any:
+        """The draws for ArviZ: a sampler's own chains, or else 4 x 1,000 independent draws."""
+        try:
+            import arviz
+        except ImportError:
+            raise ImportError("to_arviz needs ArviZ: install srmjax with its `arviz` extra") from None
+        chains = {name: np.moveaxis(values, (-2, -1), (0, 1)) for name, values in self._chains().items()}
+        dims = {name: ["dataset"] * len(self._shape) for name in chains}
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=chains, dims=dims)
+        return arviz.from_dict({"posterior": chains}, dims=dims)
+
+    @abstractmethod
+    def _parameter(self, name: str) -> Marginal: ...
+
+    @abstractmethod
+    def _sample(self, n: int, seed: int) -> dict[str, Floats]:
+        """[rows, n] draws of each parameter."""
+
+    def _chains(self) -> dict[str, Floats]:
+        """[*batch, chains, draws] for each parameter."""
+        return {name: values.reshape(*self._shape, 4, 1000) for name, values in self.sample(4000).items()}
+
+    def _headlines(self) -> dict[str, Marginal]:
+        """What a summary shows."""
+        return {**{name: self[name] for name in self._names}, "remaining": self.remaining()}
+
+    def _summary(self, level: float, mission: float | None) -> dict[str, dict[str, Values]]:
+        level = _validate.scalar(_validate.probability(level, "the interval level"), "the interval level")
+        marginals = self._headlines()
+        if mission is not None:
+            marginals["reliability"] = self.reliability(
+                _validate.scalar(_validate.floats(mission, "mission"), "mission")
+            )
+        return {
+            name: dict(
+                zip(("mean", "sd", "lower", "upper"), (m.mean(), m.std(), *m.interval(level)), strict=True)
+            )
+            for name, m in marginals.items()
+        }
+
+    def _warn(self, message: str) -> None:
+        self.notes += (message,)
+        warn(message)
+
+    def _index(self, name: str) -> int:
+        if name not in self._names:
+            raise DataError(f"{self._model} has no parameter {name!r}: it has {', '.join(self._names)}")
+        return self._names.index(name)

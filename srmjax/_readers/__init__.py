@@ -1,0 +1,204 @@
+"""Read failure data from the files that people have.
+
+source -> sheets of cells -> table -> columns with roles -> log -> data
+   _sources           _header    _columns           _layouts   _window
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from srmjax._data import Data, FailureTimes
+from srmjax._errors import DataError, DataWarning, warn
+from srmjax._readers._columns import Columns, columns_in, has_dates, roles_in
+from srmjax._readers._header import table_in
+from srmjax._readers._layouts import log_of
+from srmjax._readers._names import key
+from srmjax._readers._options import DateOrder, Kind, Mark, Moment, Options, option
+from srmjax._readers._quoting import as_text, listing, printable, quote
+from srmjax._readers._rows import filtered, only_bugs
+from srmjax._readers._sources import Sheets, name_of, sheets_of
+from srmjax._readers._table import LayoutError, Table, text_of
+from srmjax._readers._window import data_of
+
+__all__ = ["as_text", "printable", "read", "read_many", "read_runs"]
+
+
+def read(
+    source: Any,
+    sheet: str | int | None = None,
+    *,
+    kind: Kind | None = None,
+    columns: str | Mapping[str, str | int] | None = None,
+    where: str | Sequence[str] | None = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    range: str | tuple[int | None, int | None] | None = None,
+    unit: str | None = None,
+    date_order: DateOrder | None = None,
+    decimal: Mark | None = None,
+    encoding: str | None = None,
+) -> Data:
+    """Read failure times or counts. The result's `notes` say what was understood.
+
+    Data that are ambiguous or contradict themselves raise a `DataError` that names the option to give.
+
+    Args:
+        source: A path, "-" for standard input, an open file, a pandas or Polars frame, or "ntds",
+            the bundled example.
+        sheet: A workbook's sheet, by name or by number from 1.
+        kind: What the numbers are: "gaps", "times", "counts" or "cumulative" (counts).
+        columns: The columns to read, as "time=Week,count=Bugs" or a dict. The roles are time (or date),
+            gap (or length), count, cumulative and indicator; a column is a name or a number from 1.
+        where: Filters on rows, as "Priority=High,Highest" or "Status!=Duplicate". In a tracker's export
+            only bugs are kept, unless a filter is on the type or label, or is "all".
+        start: The start of test on the file's clock: a number, or a date for dated data.
+        end: The end of test likewise; for dated data, also a number of days since the start.
+        range: The first and last failure or interval to keep, counted from 1, as "7:12" or (7, 12).
+        unit: The name of the unit of time. It converts nothing.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/24.
+        decimal: The decimal mark, "." or ",".
+        encoding: The encoding of a text file, such as "cp1251".
+    """
+    options = Options(sheet, kind, columns, where, start, end, range, unit, date_order, decimal, encoding)
+    with _naming(name_of(source)):
+        name, table = _chosen_table(sheets_of(source, options), options)
+        with _naming(name and f"sheet {quote(name)}"):
+            return _data(_columns(table, options), options)
+
+
+def read_many(
+    source: Any, *, by: str | None = None, **options: Any
+) -> Iterator[tuple[str, Data | DataError]]:
+    """Each sheet of a workbook, or each group of rows that share a value in the column `by`.
+
+    A sheet or group that cannot be used gives its error; what is wrong with the whole source is raised.
+    Names are as in the file: write them through `as_text` or `printable`.
+    """
+    chosen = Options(**options)
+    with _naming(name_of(source)):
+        sheets = sheets_of(source, chosen)
+        if by is not None:
+            yield from _groups(_chosen_table(sheets, chosen, by)[1], by, chosen)
+        elif "" in sheets or chosen.sheet is not None:
+            name, table = _chosen_table(sheets, chosen)
+            yield name or PurePath(name_of(source)).stem, _data(_columns(table, chosen), chosen)
+        else:
+            for name, sheet in sheets.items():
+                try:
+                    yield name, _data(_columns(table_in(sheet(), chosen), chosen), chosen)
+                except DataError as error:
+                    yield name, DataError(str(error))
+
+
+def read_runs(source: Any, **options: Any) -> np.ndarray:
+    """The number of runs up to and including each failure: a bare column, or the gaps of failure times."""
+    chosen = Options(**options)
+    with _naming(name_of(source)):
+        _, table = _chosen_table(sheets_of(source, chosen), chosen)
+        try:
+            data = _data(_columns(table, chosen), chosen)
+        except LayoutError:
+            chosen = Options(**options | {"kind": chosen.kind or "gaps"})
+            data = _data(_columns(table, chosen), chosen)
+        if not isinstance(data, FailureTimes):
+            raise DataError(
+                "it holds counts of failures per interval, not the runs between failures; "
+                f"if a column holds those, give {option('columns', 'gap=NAME')}"
+            )
+        gaps = np.diff(data.times, prepend=0)
+        runs = gaps.round()
+        if (bad := (runs < 1) | (runs > 2**53) | (np.abs(gaps - runs) > 1e-6)).any():
+            raise DataError(
+                f"failure {bad.argmax() + 1} comes after {gaps[bad.argmax()]:.12g} runs: "
+                "a run count includes the failing run, so it is a whole number, at least 1"
+            )
+    if len(runs) and data.end > data.times[-1]:
+        warn(f"the {data.end - data.times[-1]:.12g} runs after the last failure are not used", DataWarning)
+    return runs.astype(np.int64)
+
+
+@contextmanager
+def _naming(place: str) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{printable(place)}: {error}" if place else str(error)) from None
+
+
+def _chosen_table(sheets: Sheets, options: Options, by: str | None = None) -> tuple[str, Table]:
+    names = list(sheets)
+    if options.sheet is not None:
+        if names == [""]:
+            raise DataError(f"sheet is {quote(options.sheet)}, but only a workbook has sheets")
+        wanted = str(options.sheet)
+        found = [name for name in names if name == wanted] or [n for n in names if key(n) == key(wanted)]
+        found = found or [name for number, name in enumerate(names, 1) if str(number) == wanted]
+        if not found:
+            raise DataError(f"there is no sheet {quote(wanted)}; the sheets are {listing(names, 50)}")
+        names = found[:1]
+    elif len(names) > 1:
+        names = _usable(sheets, options, by)
+    with _naming(names[0] and f"sheet {quote(names[0])}"):
+        table = table_in(sheets[names[0]](), options)
+    if len(sheets) > 1:
+        table.notes.insert(0, f"Read the sheet {quote(names[0])}, of {len(sheets)}.")
+    return names[0], table
+
+
+def _usable(sheets: Sheets, options: Options, by: str | None) -> list[str]:
+    """The one sheet that holds failure data. One with a fault in them counts, lest it be passed over."""
+    usable, reasons = [], []
+    for name, sheet in sheets.items():
+        try:
+            table = table_in(sheet(), options)
+            roles_in(table, options, table.find(by)[0] if by else None)
+        except LayoutError as error:
+            reasons.append(f"{quote(name)}: {error}")
+            continue
+        except DataError:
+            pass
+        usable.append(name)
+    if not usable:
+        raise DataError(f"none of the sheets {listing(sheets, 50)} is usable; {reasons[0]}")
+    if len(usable) > 1:
+        raise DataError(
+            f"the sheets {listing(usable, 50)} hold failure data; choose one with {option('sheet', usable[0])}"
+        )
+    return usable
+
+
+def _columns(table: Table, options: Options, by: int | None = None) -> Columns:
+    roles = roles_in(table, options, by)
+    keep = filtered(table, options)
+    if not keep.all():
+        if "gap" in roles and "time" not in roles and np.ptp(np.flatnonzero(keep)) >= keep.sum():
+            warn("the filter leaves out rows between others, and the time in them with it", DataWarning)
+        table = table.take(keep)
+    if has_dates(table, roles) and not roles.keys() & {"count", "cumulative"}:
+        table = only_bugs(table, options, by)
+    return columns_in(table, roles, options)
+
+
+def _data(columns: Columns, options: Options) -> Data:
+    return data_of(log_of(columns, options), columns, options)
+
+
+def _groups(table: Table, by: str, options: Options) -> Iterator[tuple[str, Data | DataError]]:
+    column = table.find(by)[0]
+    columns = _columns(table, options, column)
+    numbers: dict[str, int] = {}
+    groups = np.array(
+        [numbers.setdefault(text_of(cell), len(numbers)) for cell in columns.table.columns[column]]
+    )
+    members = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
+    for name, rows in zip(numbers, members, strict=True):
+        try:
+            if not name:
+                raise DataError(f"{columns.table.at(rows[0])}: {table.label(column)} is empty")
+            yield name, _data(columns.group(rows), options)
+        except DataError as error:
+            yield name, DataError(str(error))

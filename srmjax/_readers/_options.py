@@ -1,0 +1,97 @@
+"""The options of `read`, checked, and how a message names one."""
+
+import re
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Literal, get_args
+
+from srmjax._errors import DataError
+from srmjax._readers._quoting import listing, printable, quote
+
+Kind = Literal["gaps", "times", "counts", "cumulative"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Mark = Literal[".", ","]
+Moment = float | str | date
+
+_ROLES = {role: role for role in ("time", "gap", "count", "cumulative", "indicator")}
+_ROLES |= {"date": "time", "length": "gap"}
+
+
+def option(name: str, *values: str) -> str:
+    """An option as it is typed on the command line and in Python."""
+    shown = [printable(value) for value in values]
+    flags = " or ".join(f"--{name.replace('_', '-')} {shlex.quote(value)}" for value in shown)
+    return f'{flags} (in Python, {name}="{shown[0]}")'
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `read`."""
+
+    sheet: str | int | None = None
+    kind: Kind | None = None
+    columns: str | Mapping[str, str | int] | None = None
+    where: str | Sequence[str] | None = None
+    start: Moment | None = None
+    end: Moment | None = None
+    range: str | tuple[int | None, int | None] | None = None
+    unit: str | None = None
+    date_order: DateOrder | None = None
+    decimal: Mark | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in (("kind", Kind), ("date_order", DateOrder), ("decimal", Mark)):
+            if (value := getattr(self, name)) not in (None, *get_args(choices)):
+                raise DataError(f"{name} is {quote(value)}: it must be one of {listing(get_args(choices))}")
+        _ = self.roles, self.conditions, self.span  # a mistyped option is refused before the file is read
+
+    @cached_property
+    def roles(self) -> dict[str, str]:
+        """The name or number of the column that the user chose for each role."""
+        if isinstance(self.columns, str):
+            pairs = [part.partition("=")[::2] for part in re.split(r",(?=\s*\w+\s*=)", self.columns)]
+        else:
+            pairs = [(role, str(name)) for role, name in dict(self.columns or {}).items()]
+        roles = {_ROLES.get(role.strip().lower(), ""): name.strip() for role, name in pairs}
+        if "" in roles or "" in roles.values() or len(roles) < len(pairs):
+            raise DataError(
+                f"columns is {quote(self.columns)}: give each role once, as in "
+                f"{option('columns', 'time=Week,count=Bugs')}; the roles are {listing(_ROLES)}"
+            )
+        return roles
+
+    @cached_property
+    def filters(self) -> list[str]:
+        return [self.where] if isinstance(self.where, str) else list(self.where or ())
+
+    @cached_property
+    def conditions(self) -> list[tuple[str, bool, str]]:
+        """Each filter's column, whether a match is kept, and its values."""
+        conditions = []
+        for text in self.filters:
+            if match := re.fullmatch(r"(.+?)(!?)=(.*)", text):
+                conditions.append((match[1].strip(), not match[2], match[3]))
+            elif text != "all":
+                raise DataError(
+                    f"where is {quote(text)}: give {option('where', 'COLUMN=VALUE', 'COLUMN!=VALUE', 'all')}"
+                )
+        return conditions
+
+    @cached_property
+    def span(self) -> tuple[int, int | None]:
+        """The first and last failure or interval to keep, counted from 1."""
+        text = self.range or ":"
+        if isinstance(text, tuple | list):
+            text = ":".join("" if bound is None else str(bound) for bound in text)
+        if match := re.fullmatch(r"(\d{0,9})[:-](\d{0,9})", str(text).replace(" ", "")):
+            first, last = int(match[1] or 1), int(match[2]) if match[2] else None
+            if first >= 1 and (last is None or last >= first):
+                return first, last
+        raise DataError(
+            f"range is {quote(self.range)}: give the first and last failure or interval, counted from 1, "
+            f"as in {option('range', '7:12', '7:', ':12')}"
+        )

@@ -1,0 +1,98 @@
+"""From whatever the user hands us to its sheets. The content tells the container, not the file's name."""
+
+import io
+import os
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from srmjax._errors import DataError
+from srmjax._readers import _records, _text, _workbooks
+from srmjax._readers._limits import check_shape, check_size
+from srmjax._readers._options import Options
+from srmjax._readers._table import Grid, Table
+
+# Each is decoded when it is called. Anything but a workbook has one sheet, named "".
+Sheets = dict[str, Callable[[], Grid | Table]]
+
+# The production phase of the Naval Tactical Data System (Jelinski and Moranda, 1972).
+_NTDS = "Days between failures\n" + "\n".join(
+    map(str, (9, 12, 11, 4, 7, 2, 5, 8, 5, 7, 1, 6, 1, 9, 4, 1, 3, 3, 6, 1, 11, 33, 7, 91, 2, 1))
+)
+
+
+def name_of(source: Any) -> str:
+    if isinstance(source, str | os.PathLike):
+        return "standard input" if source == "-" else os.fsdecode(source)
+    if _records.library_of(source):
+        return "the frame"
+    return source.name if isinstance(getattr(source, "name", None), str) else "the data"
+
+
+def sheets_of(source: Any, options: Options) -> Sheets:
+    if _records.library_of(source):
+        return {"": lambda: _records.from_frame(source)}
+    content = _content(source)
+    if isinstance(content, bytes) and content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return dict(_workbooks.sheets_of(content))
+    if isinstance(content, bytes) and content.startswith(b"PAR1"):
+        return {"": lambda: _from_parquet(content)}
+    return {"": lambda: _from_text(content, options)}
+
+
+def _content(source: Any) -> bytes | str:
+    try:
+        if isinstance(source, str) and source == "-":
+            return _read_bounded(getattr(sys.stdin, "buffer", sys.stdin))
+        if isinstance(source, str) and source == "ntds" and not os.path.isfile(source):
+            return _NTDS
+        if isinstance(source, str | os.PathLike):
+            check_size(os.stat(source).st_size, "bytes")
+            with open(source, "rb") as file:
+                return _read_bounded(file)
+        if hasattr(source, "read"):
+            return _read_bounded(source)
+    except DataError:
+        raise
+    except UnicodeDecodeError:
+        raise DataError("it is not text in the encoding it was opened with; open it with 'rb'") from None
+    except (OSError, ValueError) as error:
+        raise DataError(f"it cannot be read ({getattr(error, 'strerror', None) or error})") from None
+    raise DataError(
+        f"a {type(source).__name__} is not a path, an open file or a frame; "
+        "for numbers in memory, use FailureTimes or FailureCounts"
+    )
+
+
+def _read_bounded(file: Any) -> bytes | str:
+    chunks, size = [], 0
+    while chunk := file.read(2**20):
+        check_size(size := size + len(chunk), "bytes")
+        chunks.append(chunk)
+    return chunks[0][:0].join(chunks) if chunks else ""
+
+
+def _from_text(content: bytes | str, options: Options) -> Grid | Table:
+    text, notes = (content, []) if isinstance(content, str) else _text.decode(content, options.encoding)
+    text = text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a")  # DOS ends a file with Ctrl-Z
+    sheet = _records.from_json(text) if _records.is_json(text) else _text.split(text, options.decimal)
+    sheet.notes += notes
+    return sheet
+
+
+def _from_parquet(content: bytes) -> Table:
+    import pyarrow.parquet
+
+    with _workbooks.refusing_damage("Parquet"):
+        about = pyarrow.parquet.read_metadata(io.BytesIO(content))
+        check_shape(about.num_rows, about.num_columns)
+        groups = [about.row_group(i) for i in range(about.num_row_groups)]
+        check_size(sum(group.total_byte_size for group in groups), "unpacked bytes")
+        values = sum(group.column(i).num_values for group in groups for i in range(about.num_columns))
+        check_size(values, "cells")
+        batches, size = [], 0
+        # A long text that is stored once can fill every row, so measure while unpacking.
+        for batch in pyarrow.parquet.ParquetFile(io.BytesIO(content)).iter_batches(batch_size=1024):
+            check_size(size := size + batch.nbytes, "unpacked bytes")
+            batches.append(batch)
+        return _records.from_frame(pyarrow.Table.from_batches(batches, about.schema.to_arrow_schema()))

@@ -1,0 +1,170 @@
+"""From the bytes of a text file to rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice, pairwise
+
+from srmjax._errors import DataError
+from srmjax._readers._limits import LIMITS, check_shape, check_size
+from srmjax._readers._names import is_unit, meaning
+from srmjax._readers._options import option
+from srmjax._readers._quoting import quote
+from srmjax._readers._table import Grid
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SAMPLE = 2**18  # characters that decide the separator
+_DIGIT = re.compile(r"\d")
+_NUMBERS = re.compile(r"[-+\d.eE\s]+")
+_RULE = re.compile(r"\s*(?:```\w*|[-=_*~+:|]{3}[-=_*~+:|\s]*)")
+# A time of day stays with its date, and quoted words stay together.
+_WORD = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*(?: [AaPp][Mm])?(?: [-+]\d\d:?\d\d| UTC)?)?)')
+
+
+def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    """The text, and a note if its encoding had to be assumed."""
+    encoding = encoding or _marked_encoding(content)
+    notes = []
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise DataError(f"encoding is {quote(encoding)}, which is not a known text encoding") from None
+    except ValueError:
+        if encoding:
+            raise DataError(f"it is not {quote(encoding)} text; give {option('encoding', 'NAME')}") from None
+        # Digits and separators are the same in all the common code pages, so only names can suffer.
+        text = content.decode("cp1252", errors="replace")
+        notes = [
+            f"Not UTF-8, so read as Windows-1252; if names look wrong, give {option('encoding', 'NAME')}."
+        ]
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4096])) > 2 + len(text[:4096]) / 50:
+        raise DataError("it is neither text, a workbook (xlsx, xls, ods), JSON nor Parquet")
+    return text, notes
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:200]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > len(head) / 4:
+            return encoding
+    return None
+
+
+def split(text: str, decimal: str | None) -> Grid:
+    if '"' not in text:
+        check_size(text.count("\n") - text.count("\n\n") - text.count("\n\r\n"), "rows")
+    separator = _separator(text[:_SAMPLE], decimal)
+    for mark in " \t" if separator == " " else separator:
+        check_size(text.count(mark) // (8 if mark == " " else 1), "cells")
+    text = re.sub(r'\A"?sep=.*', "", text) if text.startswith(("sep=", '"sep=')) else text
+    grid = Grid([], [], "line", separator)
+    field_limit = csv.field_size_limit(LIMITS["bytes"])  # a bug's description can hold a whole log
+    try:
+        width = 0
+        for line, row in _spaced(text) if separator == " " else _separated(text, separator):
+            if (joined := "".join(row)).strip() and not _RULE.fullmatch(joined):
+                grid.rows.append(row)  # type: ignore[arg-type]
+                grid.lines.append(line)
+                if len(row) > width or not len(grid.rows) % 1024:
+                    check_shape(len(grid.rows), width := max(width, len(row)))
+    finally:
+        csv.field_size_limit(field_limit)
+    check_shape(len(grid.rows), width)
+    return grid
+
+
+def _separated(text: str, separator: str, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
+    """Each record, with the line that it starts on."""
+    separator = separator or "\0"
+    if '" ' in text:
+        text = re.sub(rf'" +(?=[{separator}\r\n]|\Z)', '"', text)
+    # Only a strict reader notices the stray quote that would swallow the rows after it.
+    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=strict)
+    line = 1
+    try:
+        for row in reader:
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error:
+        if strict:
+            raise DataError(f"line {line}: a quoted field is not closed where it should be") from None
+
+
+def _lines(text: str) -> Iterator[str]:
+    # StringIO would hold four bytes for each character.
+    return io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline="")
+
+
+def _spaced(text: str) -> Iterator[tuple[int, list[str]]]:
+    """Columns lined up with spaces. A line of words is split only if it fits the columns."""
+    sample = [line for line in _lines(text[:_SAMPLE]) if _DIGIT.search(line)][:400]
+    numeric = [line for line in sample if _NUMBERS.fullmatch(line)]
+    widths = Counter(len(_words(line)) for line in numeric or sample)
+    width = max(widths, key=lambda n: (widths[n] * n, n), default=1)
+    for number, line in enumerate(_lines(text), 1):
+        if _NUMBERS.fullmatch(line):
+            yield number, line.split(maxsplit=LIMITS["columns"])
+            continue
+        line = line.strip()
+        names = line.removeprefix("#").strip()
+        phrases = re.split(r"\s{2,}|\t", names, maxsplit=LIMITS["columns"])
+        fitting = [cells for cells in (phrases, _words(names)) if len(cells) == width]
+        is_comment = line.startswith("#") and not any(map(meaning, fitting[0] if fitting else ()))
+        if is_comment or re.match(r"(?i)column ?\d+ ?:", line):
+            yield number, [line]
+        else:
+            yield number, fitting[0] if fitting else _words(line) if _DIGIT.match(line) else [line]
+
+
+def _words(line: str) -> list[str]:
+    return [match[1] or match[2] or "" for match in islice(_WORD.finditer(line), LIMITS["columns"] + 1)]
+
+
+def _separator(sample: str, decimal: str | None) -> str:
+    """The separator that splits the rows most evenly; "" for a single column."""
+    if declared := re.match(r'"?sep=([,;|\t])', sample):
+        return declared[1]
+    lines = [line.strip() for line in islice(_lines(sample), 400) if line.strip()]
+    for name, value in pairwise(lines):
+        if _DIGIT.match(value):
+            if not re.search(r"[,;|\t]|  ", name) and not is_unit(name) and _is_one_name(name):
+                return ""  # so any commas and spaces are within its numbers or dates
+            break
+    shares = {separator: _evenness(sample, separator) for separator in "\t;|,"}
+    if decimal == "," and not any('"' in line or re.search(r"[^\W\d],", line) for line in lines):
+        shares[","] = 0
+    best = max(shares.values())
+    separator = next(s for s, share in shares.items() if share >= 0.8 * best) if best >= 0.5 else " "
+    return " " if separator == "\t" and _mixes_tabs_and_spaces(lines) else separator
+
+
+def _is_one_name(line: str) -> bool:
+    return meaning(line) is not None and not (" " in line and all(map(meaning, line.split())))
+
+
+def _evenness(sample: str, separator: str) -> float:
+    """The share of the later rows, which are past any title, that have the usual number of cells."""
+    rows = [row for _, row in islice(_separated(sample, separator, strict=False), 400)]
+    rows = [row for row in rows if _DIGIT.search("".join(row))] or [row for row in rows if row]
+    widths = [len(row) for row in rows[len(rows) // 2 :]]
+    split_rows = Counter(width for width in widths if width > 1)
+    return (max(split_rows.values()) + split_rows.total()) / (2 * len(widths)) if split_rows else 0
+
+
+def _mixes_tabs_and_spaces(lines: list[str]) -> bool:
+    rows = [line for line in lines if _NUMBERS.fullmatch(line)]
+    cells = (cell.strip() for row in rows for cell in row.split("\t"))
+    if any(" " in cell and not re.fullmatch(r"\d{1,3}( \d{3})+(\.\d+)?", cell) for cell in cells):
+        return True
+    return bool(rows) and all("\t" not in line for line in lines if not _NUMBERS.fullmatch(line))

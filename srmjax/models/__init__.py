@@ -1,0 +1,41 @@
+"""The models. Each has `fit(data)`; the parametric ones have `mle`, `map` and `simulate` too."""
+
+from srmjax.models._families import (
+    DelayedSShaped,
+    Frechet,
+    Gamma,
+    GoelOkumoto,
+    InverseGaussian,
+    LogLogistic,
+    LogNormal,
+    MusaOkumoto,
+    Pareto,
+    PowerLaw,
+    TruncatedGumbelMax,
+    TruncatedGumbelMin,
+    TruncatedLogistic,
+    TruncatedNormal,
+    Weibull,
+)
+from srmjax.models._nhpp import NHPP
+from srmjax_kernels._curve import Curve
+
+__all__ = [
+    "NHPP",
+    "Curve",
+    "DelayedSShaped",
+    "Frechet",
+    "Gamma",
+    "GoelOkumoto",
+    "InverseGaussian",
+    "LogLogistic",
+    "LogNormal",
+    "MusaOkumoto",
+    "Pareto",
+    "PowerLaw",
+    "TruncatedGumbelMax",
+    "TruncatedGumbelMin",
+    "TruncatedLogistic",
+    "TruncatedNormal",
+    "Weibull",
+]

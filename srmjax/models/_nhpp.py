@@ -1,0 +1,97 @@
+"""The base of every parametric model."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from srmjax import _inference
+from srmjax._batch import Batch
+from srmjax._data import Data
+from srmjax._errors import DataError
+from srmjax._inference.posterior import CurvePosterior
+from srmjax._inference.problem import Problem
+from srmjax._inference.spec import Spec, checked_prior
+from srmjax_kernels._curve import Curve
+
+if TYPE_CHECKING:
+    from srmjax._inference.point import PointFit
+
+
+class NHPP:
+    """Failures as a Poisson process with mean value m(t) = scale * G(t; theta).
+
+    Each argument is a prior, a number that fixes the parameter, or left out for a weak default.
+    For a family of your own, subclass this and set `curve`. Its scale is called `omega` if the
+    curve is bounded, and `coefficient` if not.
+    """
+
+    curve: ClassVar[Curve]
+    _anchored: ClassVar[bool] = False
+
+    def __init__(self, *values: Any, **named: Any) -> None:
+        model = type(self).__name__
+        kinds = {"omega" if self.curve.bounded else "coefficient": "scale", **self.curve.parameters}
+        given = dict(zip(kinds, values, strict=False))
+        if len(values) > len(kinds) or (wrong := [n for n in named if n not in kinds or n in given]):
+            cause = "too many priors" if len(values) > len(kinds) else f"an unexpected prior for {wrong[0]!r}"
+            raise DataError(f"{model} got {cause}: its parameters are {', '.join(kinds)}")
+        self._priors = {
+            name: checked_prior(name, kind, (given | named).get(name)) for name, kind in kinds.items()
+        }
+
+    def __repr__(self) -> str:
+        given = (f"{name}={prior!r}" for name, prior in self._priors.items() if prior is not None)
+        return f"{type(self).__name__}({', '.join(given)})"
+
+    @property
+    def _gamma_shape(self) -> float | None:
+        return None
+
+    @property
+    def _spec(self) -> Spec:
+        return Spec(type(self).__name__, self.curve, self._priors, self._anchored, self._gamma_shape)
+
+    def fit(self, data: Data | Batch, method: str | None = None, **options: Any) -> CurvePosterior:
+        """The posterior, by "exact" (the default), "vb", "mean-field", "laplace", "gibbs" or "nuts".
+
+        "vb" takes `tol` and `n_max`. The two samplers take `chains`, `draws`, `warmup` and `seed`.
+        """
+        return _inference.fit(Problem(self._spec, data), method, options)
+
+    def mle(self, data: Data | Batch) -> "PointFit":
+        """The maximum-likelihood estimate. Priors are ignored, but fixed parameters stay fixed."""
+        from srmjax._inference import point
+
+        return point.mle(Problem(self._spec, data))
+
+    def map(self, data: Data | Batch) -> "PointFit":
+        """The mode of the posterior density of the parameters."""
+        from srmjax._inference import point
+
+        return point.mode(Problem(self._spec, data))
+
+    def simulate(
+        self,
+        size: int,
+        end: float | None = None,
+        params: Mapping[str, ArrayLike] | None = None,
+        *,
+        bins: ArrayLike | None = None,
+        failures: int | None = None,
+        seed: int = 0,
+    ) -> Batch:
+        """`size` data sets: failure times until `end` or until so many `failures`, or counts in `bins`.
+
+        `bins` is a number of equal intervals, or their ends. A parameter missing from `params` is drawn
+        from its prior, which must be given and proper. The batch's `params` holds the true values.
+        """
+        from srmjax._inference import simulate
+
+        return simulate.datasets(self._spec, size, end, params, bins, failures, seed)
+
+    def numpyro(self, data: Data, **params: Any) -> dict[str, Any]:
+        """Inside a NumPyro model: sample each parameter not given from its prior, and observe the data."""
+        from srmjax._inference import nuts
+
+        return nuts.observe(self._spec, data, params)

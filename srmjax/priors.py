@@ -1,0 +1,77 @@
+"""Priors for a model's parameters. A plain number in place of a prior fixes the parameter."""
+
+import dataclasses
+import math
+from typing import Self
+
+from srmjax import _validate
+from srmjax._errors import DataError
+
+__all__ = ["Gamma", "LogNormal", "Normal"]
+
+
+class _Prior:
+    def _check(self, name: str, least: float = -math.inf, *, strict: bool = False) -> None:
+        place = f"the {name} of a {type(self).__name__} prior"
+        value = _validate.scalar(_validate.floats(getattr(self, name), place), place)
+        if not math.isfinite(value):
+            raise DataError(f"{place} is {value}: it must be a finite number")
+        if value < least or (strict and value == least):
+            raise DataError(
+                f"{place} is {value:g}: it {'must be positive' if strict else 'cannot be negative'}"
+            )
+        object.__setattr__(self, name, value)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{value:.6g}' for value in vars(self).values())})"
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Gamma(_Prior):
+    """Density proportional to x^(shape - 1) exp(-rate x), with mean shape / rate.
+
+    A zero makes it improper: Gamma(1, 0) is flat, and Gamma(0, 0) is 1 / x. A fit then checks
+    that the posterior is proper, and gives no evidence.
+    """
+
+    shape: float
+    rate: float
+
+    def __post_init__(self) -> None:
+        self._check("shape", 0)
+        self._check("rate", 0)
+
+    @classmethod
+    def from_moments(cls, mean: float, sd: float) -> Self:
+        """From a best guess and its standard deviation.
+
+        >>> Gamma.from_moments(50, 10)
+        Gamma(25, 0.5)
+        """
+        mean = _validate.scalar(_validate.positive(mean, "the prior's mean"), "the prior's mean")
+        sd = _validate.scalar(_validate.positive(sd, "the prior's sd"), "the prior's sd")
+        return cls((mean / sd) * (mean / sd), mean / sd / sd)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class LogNormal(_Prior):
+    """The parameter's log is normal: its median is exp(meanlog)."""
+
+    meanlog: float
+    sdlog: float
+
+    def __post_init__(self) -> None:
+        self._check("meanlog")
+        self._check("sdlog", 0, strict=True)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Normal(_Prior):
+    """For a parameter that can have either sign: `loc` and `meanlog`."""
+
+    mean: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        self._check("mean")
+        self._check("sd", 0, strict=True)

@@ -18,13 +18,13 @@ from srmjax._readers._header import table_in
 from srmjax._readers._layouts import log_of
 from srmjax._readers._names import key
 from srmjax._readers._options import DateOrder, Kind, Mark, Moment, Options, option
-from srmjax._readers._quoting import as_text, listing, printable, quote
+from srmjax._readers._quoting import as_text, listing, plural, printable, quote
 from srmjax._readers._rows import filtered, only_bugs
 from srmjax._readers._sources import Sheets, name_of, sheets_of
 from srmjax._readers._table import LayoutError, Table, text_of
 from srmjax._readers._window import data_of
 
-__all__ = ["as_text", "printable", "read", "read_many", "read_runs"]
+__all__ = ["as_text", "plural", "printable", "read", "read_many", "read_runs"]
 
 
 def read(

@@ -1,0 +1,129 @@
+"""Whether Markov chains have mixed. Arrays are [..., chains, draws].
+
+The estimators are NumPyro's, and are tested against it. They are restated here because every fit
+is judged, and importing NumPyro takes longer than most fits do.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from srmjax._validate import Floats
+
+MIN_DRAWS = 4  # each half of a chain needs a variance
+MAX_R_HAT, MIN_ESS = 1.01, 400  # as Vehtari et al. (2021) advise
+
+_SLICE = 2**18  # values taken at once
+_GLANCE = 2**13  # this many draws usually show that there are enough effective ones
+
+
+def _sliced(statistic: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+    """Take any leading axes, a few rows at a time. Chains that are constant or not finite give NaN."""
+
+    @wraps(statistic)
+    def whole(values: Floats) -> Floats:
+        rows = np.asarray(values, np.float64).reshape(-1, *values.shape[-2:])
+        step = max(1, _SLICE // (rows.shape[1] * rows.shape[2]))
+        with np.errstate(all="ignore"):
+            parts = [statistic(rows[start : start + step]) for start in range(0, max(len(rows), 1), step)]
+        return np.concatenate(parts).reshape(values.shape[:-2])
+
+    return whole
+
+
+def _variances(*pieces: Floats) -> tuple[Floats, Floats]:
+    """The variance within chains, and the estimate of the posterior's that adds the one between them."""
+    n, origin = pieces[0].shape[-1], pieces[0][:, :1, :1]
+    step = max(1, _SLICE // (8 * n * max(len(origin), 1)))
+    sums, squares = [], []
+    for piece in pieces:
+        for start in range(0, piece.shape[1], step):
+            offsets = piece[:, start : start + step] - origin
+            sums.append(np.einsum("rcd->rc", offsets))
+            squares.append(np.einsum("rcd,rcd->rc", offsets, offsets))
+    means = np.hstack(sums) / n
+    within = np.mean(np.hstack(squares) / n - means**2, axis=1)
+    if means.shape[1] == 1:
+        return within, within
+    return within * n / (n - 1), within + means.var(axis=1, ddof=1)
+
+
+@_sliced
+def split_r_hat(values: Floats) -> Floats:
+    """Gelman and Rubin's ratio over the halves of each chain: 1 if they all agree."""
+    half = values.shape[-1] // 2
+    within, total = _variances(values[..., :half], values[..., -half:])
+    return np.sqrt(total / within)
+
+
+@_sliced
+def effective_size(values: Floats) -> Floats:
+    """The number of independent draws that would give as good a mean, by Geyer's monotone sequence."""
+    rows, chains, n = values.shape
+    length, step = 1 << (2 * n - 1).bit_length(), max(1, _SLICE // n)
+    power = np.zeros((rows, length // 2 + 1))
+    for start in range(0, chains, step):
+        some = values[:, start : start + step]
+        spectrum = np.fft.rfft(some - some.mean(axis=-1, keepdims=True), length)
+        power += np.sum(spectrum.real**2 + spectrum.imag**2, axis=1)
+    within, total = _variances(values)
+    correlation = 1 - (within[:, None] - np.fft.irfft(power)[:, :n] / (chains * n)) / total[:, None]
+    pairs = correlation[:, 2:-1:2] + correlation[:, 3::2]
+    time = 1 + 2 * correlation[:, 1] + 2 * np.minimum.accumulate(pairs.clip(min=0), axis=1).sum(axis=1)
+    # Short chains can give a time near or below 0; the floor is Stan's.
+    return chains * n / np.maximum(time, 1 / np.log10(chains * n))
+
+
+@_sliced
+def _spread(values: Floats) -> Floats:
+    return values.std(axis=(1, 2), ddof=1)
+
+
+def diagnose(chains: Mapping[str, Floats]) -> dict[str, dict[str, Any]]:
+    """R-hat, the effective sample size and the Monte Carlo error of the mean, each by name."""
+    ess = {name: effective_size(values)[()] for name, values in chains.items()}
+    return {
+        "r_hat": {name: split_r_hat(values)[()] for name, values in chains.items()},
+        "ess": ess,
+        "mcse": {name: (_spread(values) / np.sqrt(ess[name]))[()] for name, values in chains.items()},
+    }
+
+
+class Verdict(NamedTuple):
+    poor: np.ndarray  # for each leading index: its status should be "not-converged"
+    reason: str  # for the first of those
+
+    def message(self, where: str = "") -> str:
+        return (
+            f"the chains have not converged{where}: {self.reason}. "
+            "Raise warmup and draws, or give less diffuse priors"
+        )
+
+
+def judge(chains: Mapping[str, Floats], skip: np.ndarray | bool = False) -> Verdict:
+    """Cheaper than `diagnose`. Leave out quantities that are constant, and `skip` rows with no posterior."""
+    faults: dict[int, str] = {}
+    poor = np.zeros(np.broadcast_shapes(np.shape(skip), *(v.shape[:-2] for v in chains.values())), bool)
+    for name, values in chains.items():
+        r_hat = split_r_hat(values)
+        few = -(-_GLANCE // values.shape[-1])
+        ess = effective_size(values[..., :few, :])
+        if few < values.shape[-2] and (unsure := ~(ess >= MIN_ESS) | ~(r_hat <= MAX_R_HAT)).any():
+            ess[unsure] = effective_size(values[unsure])
+        bad = ~((r_hat <= MAX_R_HAT) & (ess >= MIN_ESS) | skip)
+        if bad.any():
+            first = int(bad.argmax())
+            faults.setdefault(first, _reason(name, r_hat.flat[first], ess.flat[first]))
+        poor |= bad
+    return Verdict(poor, faults[min(faults)] if faults else "")
+
+
+def _reason(name: str, r_hat: float, ess: float) -> str:
+    if not np.isfinite(r_hat + ess):
+        return f"the draws of {name} are stuck or not finite"
+    return (
+        f"{name} has R-hat {r_hat:.3f} and {ess:,.0f} effective draws, "
+        f"where at most {MAX_R_HAT} and at least {MIN_ESS} are wanted"
+    )

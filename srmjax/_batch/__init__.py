@@ -2,8 +2,8 @@
 
 import operator
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from typing import Self
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self, SupportsIndex, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,16 @@ from numpy.typing import ArrayLike
 from srmjax._batch._block import Block, bucket
 from srmjax._data import Data, FailureCounts, FailureTimes, checked_counts
 from srmjax._errors import DataError
+from srmjax._run import Rows
 from srmjax._validate import Floats, floats, nonnegative
 
 
 class Batch:
     """Data sets of any sizes and of either kind. `batch[i]` gives one back.
 
-    `n_failures` and `end` have an entry for each.
+    `n_failures` and `end` have an entry for each, and so has each of `params`, the true values of
+    a simulated batch. A slice, a list of places or a mask gives a smaller batch, whose data sets
+    keep their random streams: a sampler gives them the draws that it gives them in the whole.
     """
 
     def __init__(self, datasets: Iterable[Data]) -> None:
@@ -47,16 +50,21 @@ class Batch:
         return cls._from_blocks([Block("counts", np.arange(len(table)), points, compact, end)])
 
     @classmethod
-    def _from_blocks(cls, blocks: list[Block]) -> Self:
+    def _from_blocks(
+        cls, blocks: list[Block], params: Mapping[str, Floats] | None = None, ids: Rows | None = None
+    ) -> Self:
         batch = cls.__new__(cls)
-        batch._set(blocks)
+        batch._set(blocks, params, ids)
         return batch
 
-    def _set(self, blocks: list[Block]) -> None:
+    def _set(
+        self, blocks: list[Block], params: Mapping[str, Floats] | None = None, ids: Rows | None = None
+    ) -> None:
         size = sum(len(block.rows) for block in blocks)
         if not size:
             raise DataError("a batch needs at least one data set")
-        self._blocks = blocks
+        self._blocks, self.params = blocks, dict(params or {})
+        self._ids = np.arange(size) if ids is None else ids  # each data set's number for `_run.keys`
         self.n_failures = np.empty(size, np.int64)
         self.end: Floats = np.empty(size)
         for block in blocks:
@@ -65,7 +73,15 @@ class Batch:
     def __len__(self) -> int:
         return len(self.end)
 
-    def __getitem__(self, index: int) -> Data:
+    @overload
+    def __getitem__(self, index: slice | Sequence[int] | np.ndarray) -> Self: ...
+    @overload
+    def __getitem__(self, index: SupportsIndex) -> Data: ...
+    def __getitem__(self, index: Any) -> Data | Self:
+        if isinstance(index, slice):
+            return self._select(np.arange(*index.indices(len(self))))
+        if np.ndim(index) == 1:
+            return self._select(np.arange(len(self))[index if len(index) else []])
         row = range(len(self))[operator.index(index)]
         for block in self._blocks:
             i = np.searchsorted(block.rows, row)
@@ -75,11 +91,43 @@ class Batch:
             return FailureCounts(block.counts[i], block.points[i])
         return FailureTimes(np.repeat(block.points[i], block.counts[i]), block.end[i])
 
+    def _select(self, rows: Rows) -> Self:
+        blocks = []
+        for block in self._blocks:
+            places = np.minimum(np.searchsorted(block.rows, rows), len(block.rows) - 1)
+            if len(found := np.flatnonzero(block.rows[places] == rows)):
+                columns = (_take(x, places[found]) for x in (block.points, block.counts, block.end))
+                blocks.append(Block(block.kind, found, *columns))
+        params = {name: _take(values, rows) for name, values in self.params.items()}
+        return self._from_blocks(blocks, params, self._ids[rows])
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        # Pickle would write out a broadcast row once for each data set.
+        blocks = [(b.kind, b.rows, *map(_once, (b.points, b.counts, b.end))) for b in self._blocks]
+        return blocks, {name: _once(values) for name, values in self.params.items()}, self._ids
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        packed, params, ids = state
+        blocks = [Block(kind, rows, *(_spread(x, len(rows)) for x in rest)) for kind, rows, *rest in packed]
+        self._set(blocks, {name: _spread(values, len(ids)) for name, values in params.items()}, ids)
+
     def __iter__(self) -> Iterator[Data]:
-        return map(self.__getitem__, range(len(self)))
+        return (self[row] for row in range(len(self)))
 
     def __repr__(self) -> str:
         return f"Batch({len(self):,} data sets)"
+
+
+def _once(column: np.ndarray) -> np.ndarray:
+    return column if column.strides[0] else column[:1]
+
+
+def _spread(column: np.ndarray, size: int) -> np.ndarray:
+    return column if len(column) == size else np.broadcast_to(column, (size, *column.shape[1:]))
+
+
+def _take(column: np.ndarray, places: Rows) -> np.ndarray:
+    return column[places] if column.strides[0] else _spread(column[:1], len(places))
 
 
 def _points(data: Data) -> Floats:

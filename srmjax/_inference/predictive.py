@@ -1,0 +1,54 @@
+"""The future of the data: for each draw of the parameters, one path of the process beyond the end of test."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from srmjax import _validate
+from srmjax._errors import DataError
+from srmjax._inference.problem import Problem
+from srmjax._inference.processes import PREDICTION, Processes, Streams
+from srmjax._validate import Floats
+
+_MAX_VALUES = 2 * 10**8
+
+
+def _processes(problem: Problem, draws: Mapping[str, Floats], each: int, seed: int) -> Processes:
+    values = [np.ravel(draws[name]) for name in problem.spec.names]
+    if len(values[0]) * each > _MAX_VALUES:
+        raise DataError(
+            f"that would be {len(values[0]) * each:.3g} predicted values, and the limit is "
+            f"{_MAX_VALUES:.0e}: ask for fewer draws"
+        )
+    streams = Streams(int(seed), PREDICTION, problem.batch._ids, len(values[0]) // problem.size)
+    return Processes(problem.spec.curve, values, streams)
+
+
+def times(problem: Problem, draws: Mapping[str, Floats], failures: int, seed: int) -> Floats:
+    """[*batch, draws, failures] times from time 0. They are NaN for a data set that has no posterior."""
+    failures = _validate.whole(failures, "failures")
+    processes = _processes(problem, draws, failures, seed)
+    start = np.repeat(problem.batch.end, processes.streams.draws)
+    return processes.next_times(start, failures).reshape(*problem.shape, -1, failures)
+
+
+def counts(problem: Problem, draws: Mapping[str, Floats], ends: ArrayLike, seed: int) -> np.ndarray:
+    """[*batch, draws, intervals] whole numbers; floats with NaN if some data set has no posterior.
+
+    `ends` count from time 0. A batch may have a row of them for each data set.
+    """
+    ends = np.atleast_1d(_validate.positive(ends, "ends"))
+    if ends.shape[:-1] not in ((), problem.shape) or not ends.size:
+        raise DataError(f"ends has the shape {ends.shape}: give a list of times, or one for each data set")
+    n = ends.shape[-1]
+    processes = _processes(problem, draws, n, seed)
+    edges = np.column_stack([problem.batch.end, np.broadcast_to(ends, (problem.size, n))])
+    _validate.require(
+        (np.diff(edges) >= 0).reshape(*problem.shape, n),
+        edges[:, 1:].reshape(*problem.shape, n),
+        "ends",
+        "ends count from time 0, and must rise from the end of test",
+    )
+    drawn = processes.counts(edges, np.int64).reshape(*problem.shape, -1, n)
+    return drawn if drawn.min() >= 0 else np.where(drawn < 0, np.nan, drawn)

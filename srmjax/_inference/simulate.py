@@ -1,0 +1,189 @@
+"""Data sets drawn from a parametric model."""
+
+from collections.abc import Mapping
+from dataclasses import astuple
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+from srmjax import _validate, priors
+from srmjax._batch import Batch
+from srmjax._batch._block import Block, bucket
+from srmjax._data import MAX_COUNT
+from srmjax._errors import DataError
+from srmjax._inference.processes import DATA, PARAMETERS, PART, Processes, Streams
+from srmjax._inference.spec import _KERNEL_FORMS, Spec, is_numpyro
+from srmjax._run import Rows, map_rows
+from srmjax._validate import Floats
+from srmjax_kernels import _simulate as kernels
+
+# What one call may make. Each keeps the batch to a few gigabytes.
+MAX_SIZE, MAX_BINS, MAX_COUNTS, MAX_TIMES = 10**7, 10**6, 10**9, 10**8
+
+
+def datasets(
+    spec: Spec,
+    size: int,
+    end: float | None,
+    params: Mapping[str, ArrayLike] | None,
+    bins: ArrayLike | None,
+    failures: int | None,
+    seed: int,
+    first: int = 0,
+) -> Batch:
+    """Data sets number `first`, `first + 1`, ... of the endless series that belongs to this seed."""
+    size, seed = _validate.whole(size, "size", most=MAX_SIZE), _validate.whole(seed, "seed", least=0)
+    end, ends, failures = design(end, bins, failures)
+    if ends is not None:
+        _limit(size * len(ends), MAX_COUNTS, "counts")
+    elif failures:
+        _limit(size * failures, MAX_TIMES, "failure times")
+    ids = np.arange(first, first + size)
+    given = checked_params(spec, params, size)
+    values = {
+        name: given[name] if name in given else _draw(spec, name, Streams(seed, PARAMETERS + k, ids))
+        for k, name in enumerate(spec.names)
+    }
+    processes = Processes(spec.curve, list(values.values()), Streams(seed, DATA, ids))
+    if ends is not None:
+        blocks = [_counts(processes, ends)]
+    else:
+        blocks = _until_failure(processes, failures, end) if failures else _until_end(processes, end)
+    return Batch._from_blocks(blocks, values, ids)
+
+
+def design(end: Any, bins: Any, failures: Any) -> tuple[float, Floats | None, int | None]:
+    """The end of test (inf if only failures end it), the interval ends and the failures, checked."""
+    end = np.inf if end is None else _validate.scalar(_validate.positive(end, "end"), "end")
+    if failures is not None:
+        if bins is not None:
+            raise DataError("counts in `bins` cannot stop at so many `failures`: give one or the other")
+        return end, None, _validate.whole(failures, "failures", most=MAX_TIMES)
+    if bins is not None and _validate.floats(bins, "bins").ndim:
+        ends = _validate.positive(bins, "bins").copy()
+        if ends.ndim != 1 or not 0 < len(ends) <= MAX_BINS:
+            raise DataError(f"bins must be a number, or a list of 1 to {MAX_BINS:,} interval ends")
+        _validate.require(np.diff(ends, prepend=0) > 0, ends, "bins", "interval ends must increase")
+        if end < np.inf and not np.isclose(end, ends[-1], rtol=1e-12, atol=0):
+            raise DataError(f"end is {end:.12g}, but the last of the bins ends at {ends[-1]:.12g}")
+        return ends[-1], ends, None
+    if end == np.inf:
+        raise DataError("say when testing stops: give `end`, `failures`, or the interval ends as `bins`")
+    if bins is None:
+        return end, None, None
+    return end, np.linspace(0, end, _validate.whole(bins, "bins", most=MAX_BINS) + 1)[1:], None
+
+
+def checked_params(spec: Spec, params: Mapping[str, ArrayLike] | None, size: int) -> dict[str, Floats]:
+    """The values given or fixed, for each data set. Every other parameter has a prior to draw from."""
+    if params is not None and not isinstance(params, Mapping):
+        raise DataError(f"params must map names to values, not be a {type(params).__name__}")
+    fixed = {name: prior for name, prior in spec.priors.items() if isinstance(prior, float)}
+    found = {}
+    for name, value in {**fixed, **(params or {})}.items():
+        if name not in spec.names:
+            raise DataError(f"{spec.name} has no parameter {name!r}: it has {', '.join(spec.names)}")
+        column = (_validate.floats if spec.signed(name) else _validate.positive)(value, name)
+        _validate.require(np.isfinite(column), column, name, "it must be a finite number")
+        if column.shape not in ((), (size,)):
+            raise DataError(f"{name} has the shape {column.shape}: give one value, or one for each data set")
+        found[name] = np.broadcast_to(column.copy(), size)
+    for name, prior in spec.priors.items():
+        if name not in found and (prior is None or (isinstance(prior, priors.Gamma) and 0 in astuple(prior))):
+            cause = "default prior depends on the data" if prior is None else "prior is improper"
+            raise DataError(
+                f"{name} cannot be drawn, since its {cause}: give it a value in `params`, or a proper prior"
+            )
+    return found
+
+
+def _draw(spec: Spec, name: str, streams: Streams) -> Floats:
+    prior = spec.priors[name]
+    if not is_numpyro(prior):
+        form = _KERNEL_FORMS[type(prior)]
+        return streams.sample(
+            kernels.parameter, lambda i: form(*(np.full(len(i), x) for x in astuple(prior)))
+        )
+
+    def chunk(index: Rows) -> Any:
+        words = np.asarray(streams.take(index).offset).view(np.uint32).reshape(-1, 2)
+        return jax.vmap(prior.sample)(jax.random.wrap_key_data(words, impl="threefry2x32"))
+
+    try:
+        values = map_rows(chunk, np.arange(len(streams)), PART)
+    except NotImplementedError:
+        raise DataError(f"{name} cannot be drawn from its prior: give it a value in `params`") from None
+    return (_validate.floats if spec.signed(name) else _validate.positive)(values, f"the drawn {name}")
+
+
+def _limit(amount: float, most: int, what: str) -> None:
+    if amount > most:
+        advice = "fewer data sets at a time" + ("" if what == "counts" else ", or counts in `bins`")
+        raise DataError(f"that would be {amount:.3g} {what}, and the limit is {most:.0e}: simulate {advice}")
+
+
+def _mean_value(processes: Processes, end: float) -> Floats:
+    mean = processes.mean_value(end)
+    _validate.require(mean <= MAX_COUNT / 2, mean, "m(end)", f"at most {MAX_COUNT / 2:g} failures may be due")
+    return mean
+
+
+def _counts(processes: Processes, ends: Floats) -> Block:
+    size, most = len(processes.streams), _mean_value(processes, ends[-1]).max()
+    roomy = np.min_scalar_type(int(most + 12 * np.sqrt(most) + 60))  # passed with a chance below 1e-30
+    table = processes.counts(np.broadcast_to(np.append(0.0, ends), (size, len(ends) + 1)), roomy)
+    table = table.astype(np.min_scalar_type(table.max()), copy=False)
+    points, end = np.broadcast_to(ends, table.shape), np.broadcast_to(ends[-1], size)
+    return Block("counts", np.arange(size), points, table, end)
+
+
+def _widths(seen: np.ndarray) -> np.ndarray:
+    sizes, inverse = np.unique(seen, return_inverse=True)
+    return np.array([bucket(max(3, int(n))) for n in sizes])[inverse]
+
+
+def _block(rows: Rows, times: Floats, seen: np.ndarray, end: Floats) -> Block:
+    """From the first `seen` of each row of `times`, which is sorted and padded in place."""
+    used = np.arange(times.shape[1]) < seen[:, None]
+    np.copyto(times, end[:, None], where=~used | (times > end[:, None]))
+    if np.isnan(times).any():
+        raise DataError(f"the curve is not a number for data set {rows[np.isnan(times).any(axis=1)][0]}")
+    times.sort(axis=1)
+    return Block("times", rows, times, used.view(np.uint8), end)
+
+
+def _until_end(processes: Processes, end: float) -> list[Block]:
+    mean = _mean_value(processes, end)
+    _limit(mean.sum(), MAX_TIMES, "failure times")
+    seen = processes.streams.sample(kernels.count, lambda index: mean[index])
+    # Rows of one width lie together, so that one pass draws every block.
+    widths = _widths(seen)
+    order = np.argsort(widths, kind="stable")
+    each = widths[order] // PART
+    owners = np.repeat(order, each)
+    parts = np.arange(len(owners)) - np.repeat(np.cumsum(each) - each, each)
+    times, blocks = processes.scatter(owners, parts, np.zeros(len(mean)), mean, False).ravel(), []
+    for width in np.unique(widths):
+        rows = np.flatnonzero(widths == width)
+        own, times = np.split(times, [len(rows) * width])
+        blocks.append(_block(rows, own.reshape(-1, width), seen[rows], np.full(len(rows), end)))
+    return blocks
+
+
+def _until_failure(processes: Processes, failures: int, end: float) -> list[Block]:
+    times = processes.next_times(np.zeros(len(processes.streams)), failures)
+    stop = np.minimum(times[:, -1], end)
+    if np.isinf(stop).any():
+        raise DataError(
+            f"data set {np.isinf(stop).argmax()} never reaches {failures:,} failures: give `end` too, "
+            "and testing stops at whichever comes first"
+        )
+    seen = failures - (times > end).sum(axis=1)
+    widths, blocks = _widths(seen), []
+    for width in np.unique(widths):
+        rows = np.flatnonzero(widths == width)
+        own = np.pad(times[rows, :width], ((0, 0), (0, max(0, width - failures))))
+        blocks.append(_block(rows, own, seen[rows], stop[rows]))
+    return blocks

@@ -1,7 +1,7 @@
 """Read failure data from the files that people have.
 
 source -> sheets of cells -> table -> columns with roles -> log -> data
-   _sources           _header    _columns           _layouts   _window
+   _sources           _header    _roles, _columns   _layouts   _window
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,12 +13,13 @@ import numpy as np
 
 from srmjax._data import Data, FailureTimes
 from srmjax._errors import DataError, DataWarning, warn
-from srmjax._readers._columns import Columns, columns_in, has_dates, roles_in
+from srmjax._readers._columns import Columns, columns_in
 from srmjax._readers._header import table_in
 from srmjax._readers._layouts import log_of
 from srmjax._readers._names import key
 from srmjax._readers._options import DateOrder, Kind, Mark, Moment, Options, option
 from srmjax._readers._quoting import as_text, listing, plural, printable, quote
+from srmjax._readers._roles import has_dates, roles_in
 from srmjax._readers._rows import filtered, only_bugs
 from srmjax._readers._sources import Sheets, name_of, sheets_of
 from srmjax._readers._table import LayoutError, Table, text_of
@@ -166,7 +167,7 @@ def _usable(sheets: Sheets, options: Options, by: str | None) -> list[str]:
         raise DataError(f"none of the sheets {listing(sheets, 50)} is usable; {reasons[0]}")
     if len(usable) > 1:
         raise DataError(
-            f"the sheets {listing(usable, 50)} hold failure data; choose one with {option('sheet', usable[0])}"
+            f"the sheets {listing(usable, 50)} hold failure data; choose with {option('sheet', usable[0])}"
         )
     return usable
 
@@ -178,8 +179,8 @@ def _columns(table: Table, options: Options, by: int | None = None) -> Columns:
         if "gap" in roles and "time" not in roles and np.ptp(np.flatnonzero(keep)) >= keep.sum():
             warn("the filter leaves out rows between others, and the time in them with it", DataWarning)
         table = table.take(keep)
-    if has_dates(table, roles) and not roles.keys() & {"count", "cumulative"}:
-        table = only_bugs(table, options, by)
+    if "time" in roles and not roles.keys() & {"gap", "cumulative"}:  # so no row depends on another
+        table = only_bugs(table, options, by, is_export="count" not in roles and has_dates(table, roles))
     return columns_in(table, roles, options)
 
 

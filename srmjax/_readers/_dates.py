@@ -3,15 +3,16 @@
 import re
 import unicodedata
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from srmjax._errors import DataError
+from srmjax._readers._numbers import is_number
 from srmjax._readers._options import Moment, option
 from srmjax._readers._quoting import quote
-from srmjax._readers._table import Table, text_of
+from srmjax._readers._table import Cell, Table, text_of
 from srmjax._validate import Floats
 
 DAY = 86_400.0
@@ -42,19 +43,15 @@ def show(instant: float, calendar: Calendar) -> str:
     return f"{moment_at(instant, calendar):%Y-%m-%d %H:%M %Z}".strip()
 
 
-def looks_like_date(text: str) -> bool:
-    return _parse(text, "dmy") is not None or _parse(text, "mdy") is not None
+def is_date(cell: Cell) -> bool:
+    return not is_number(cell) and any(_parse(text_of(cell), order) for order in ("dmy", "mdy"))
 
 
 def dates(table: Table, column: int, order: str | None) -> tuple[Floats, Calendar]:
     """A column's instants, with NaN for each cell that is not a date."""
     texts = list(map(text_of, table.columns[column]))
-    try:
-        order = order or _order(table, texts)
-        moments = {text: _parse(text, order) for text in set(texts)}
-    finally:
-        _day.cache_clear()
-        _clock.cache_clear()
+    order = order or _order(table, texts)
+    moments = {text: _parse(text, order) for text in set(texts)}
     zoned = {moment.tzinfo is not None for moment in moments.values() if moment}
     if len(zoned) > 1:
         row = next(i for i, text in enumerate(texts) if (moment := moments[text]) and not moment.tzinfo)
@@ -113,7 +110,7 @@ def _order(table: Table, texts: list[str]) -> str | None:
     for text in valid:
         if len({readings[order][text] for order in fits}) > 1:
             raise DataError(
-                f"{table.at(rows[text])}: {quote(text)} could be {' or '.join(map(_ORDERS.__getitem__, fits))}; "
+                f"{table.at(rows[text])}: {quote(text)} could be {' or '.join(_ORDERS[o] for o in fits)}; "
                 f"give {option('date_order', *fits)}"
             )
     order = next(iter(fits))
@@ -135,7 +132,7 @@ def _parse(text: str, order: str | None) -> datetime | None:
     return moment if moment and 1900 <= moment.year < 2200 else None
 
 
-@cache
+@lru_cache(maxsize=2**17)
 def _day(text: str, order: str | None) -> datetime | None:
     if found := _ALL_DIGITS.fullmatch(text):
         fields = dict(zip(order or "dmy", found.groups(), strict=True))
@@ -154,7 +151,7 @@ def _day(text: str, order: str | None) -> datetime | None:
     return first if first == second else None
 
 
-@cache
+@lru_cache(maxsize=2**17)
 def _clock(text: str) -> time | None:
     try:
         return time.fromisoformat(text)

@@ -8,6 +8,7 @@ from itertools import zip_longest
 import numpy as np
 
 from srmjax._errors import DataError
+from srmjax._readers._dates import is_date
 from srmjax._readers._names import is_unit, key, meaning, unit_in
 from srmjax._readers._options import Options, option
 from srmjax._readers._quoting import plural, quote
@@ -23,14 +24,11 @@ _TOTAL = re.compile(
 
 def table_in(sheet: Grid | Table, options: Options) -> Table:
     table = sheet if isinstance(sheet, Table) else _from_grid(sheet, options)
-    if not len(table.lines):
-        raise LayoutError("it has no rows of data")
     used = [i for i, name in enumerate(table.names) if name or not all(map(is_blank, table.columns[i]))]
-    if not used:
+    if not used or not len(table.lines):
         raise LayoutError("it has no rows of data")
     table.names, table.columns = [table.names[i] for i in used], [table.columns[i] for i in used]
-    table = _without_footer(table)
-    return _unfolded(table)
+    return _unfolded(_without_footer(table))
 
 
 def _filled(row: Sequence[Cell]) -> list[Cell]:
@@ -106,7 +104,9 @@ def _header_and_first_row(rows: list[list[Cell]], options: Options) -> tuple[int
         while first < len(rows) and _is_units(_line(rows[first])):
             first += 1
         return header, first
-    first = next((i for i in range(stop) if shares[i] >= 0.5 and len(_filled(rows[i])) >= width), stop)
+    # A row that is half values belongs to the data if the next is too. "Build 7" alone is a title.
+    halves = (i for i in range(stop) if min(shares[i : i + 2]) >= 0.5 and len(_filled(rows[i])) >= width)
+    first = next(halves, stop)
     if first == len(rows):
         first = next((i for i in range(len(rows)) if shares[i] > 0), first)
     if first == len(rows):
@@ -117,7 +117,7 @@ def _header_and_first_row(rows: list[list[Cell]], options: Options) -> tuple[int
 
 def _is_units(line: str) -> bool:
     mentions_unit = any(unit_in(word) for word in line.split())
-    return not re.search(r"\d", line) and (mentions_unit or line.startswith(("(", "[")))
+    return not re.search(r"\d", line) and (mentions_unit or line.startswith(("(", "[", "-")))
 
 
 def _check_width(table: Table) -> None:
@@ -151,7 +151,7 @@ def _is_footer(table: Table, row: int) -> bool:
         return len(table.columns) > 1  # in a frame of one column, it is a missing value
     text = text_of(cells[0])
     if _TOTAL.fullmatch(text):
-        return not re.search(r"\d[-/.]\w+[-/.]\d", _line(cells))  # unless it is the title of a dated bug
+        return not any(map(is_date, cells))  # unless it is the title of a dated bug
     if len(cells) == 1 and not _is_value(cells[0]) and len(re.findall(r"[^\W\d]{2,}", text)) >= 2:
         return len(table.columns) > 1 or not re.search(r"\d", text)
     return row > 1 and is_blank(table.columns[0][row]) and any(_is_sum(c, row) for c in table.columns)

@@ -1,37 +1,29 @@
 """What a table's columns mean: a short table of layouts, each with its way to a log of failures."""
 
-import calendar
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from srmjax._errors import DataError, DataWarning, warn
-from srmjax._readers._columns import Columns
-from srmjax._readers._dates import DAY, moment_at, show
+from srmjax._errors import DataWarning, warn
+from srmjax._readers._checks import (
+    check_gaps_against_times,
+    check_order,
+    check_values,
+    counts_per_row,
+    is_serial,
+    settle,
+)
+from srmjax._readers._columns import Columns, Log
+from srmjax._readers._dated import dated_counts, dated_times
 from srmjax._readers._options import Options, option
-from srmjax._readers._quoting import plural
-from srmjax._readers._table import LayoutError, is_blank
+from srmjax._readers._table import LayoutError
 from srmjax._validate import Floats
-
-_LARGEST = 1e100  # sums of such numbers stay finite
-
-
-@dataclass
-class Log:
-    """Failures on the file's own clock, which for dates counts seconds."""
-
-    times: Floats  # of the failures, or of the intervals' ends
-    counts: Floats | None = None
-    start: float = 0.0
-    end: float | None = None  # if the file tells of time after the last failure
-    start_is_known: bool = True  # if not, the first interval reaches back to any start that is given
 
 
 def log_of(data: Columns, options: Options) -> Log:
-    _check_values(data)
+    check_values(data)
     if not options.roles and not data.calendar:
-        _settle(data, options)
+        settle(data, options)
     present = {*data.values, "date"} if data.calendar else set(data.values)
     for needed, layout in LAYOUTS:
         if needed <= present:
@@ -39,126 +31,10 @@ def log_of(data: Columns, options: Options) -> Log:
     raise LayoutError(f"no column holds times, gaps or counts; give {option('columns', 'time=NAME')}")
 
 
-def _check_values(data: Columns) -> None:
-    for role in data.values.keys() & {"count", "cumulative"}:
-        cells, size = data.table.columns[data.roles[role][0]], len(data.rows)
-        while size and is_blank(cells[data.rows[size - 1]]):
-            size -= 1
-        if 0 < size < len(data.rows):  # a plan's future weeks
-            warn(
-                f"{data.label(role)} is empty from {data.table.at(data.rows[size])} on: left out", DataWarning
-            )
-            data.keep(np.arange(size))
-    for role, values in data.values.items():
-        if role == "number" or (values.min() >= 0 and values.max() < _LARGEST and role in ("time", "gap")):
-            continue
-        is_date = role == "time" and data.calendar
-        data.refuse(
-            np.isnan(values), role, f"{{}} is not a {'date' if is_date else 'number'} ({data.label(role)})"
-        )
-        data.refuse(np.abs(values) >= _LARGEST, role, "{} is too large")
-        if not is_date:  # a negative last gap has a meaning
-            data.refuse(values[: -1 if role in ("time", "gap") else None] < 0, role, "{} is negative")
-        if role not in ("time", "gap"):
-            data.refuse(values != np.floor(values), role, f"{{}} is not a whole number ({data.label(role)})")
-
-
-def _never_falls(values: Floats, rises: int) -> bool:
-    return (
-        len(values) > rises and (steps := values[1:] - values[:-1]).min() >= 0 and (steps > 0).sum() >= rises
-    )
-
-
-def _settle(data: Columns, options: Options) -> None:
-    """Where a name has several meanings, let the values decide, or refuse."""
-    values, time = data.values, data.values.get("time")
-    counted = "count" if "count" in values else "cumulative" if "cumulative" in values else None
-    if data.sense("gap") == "bare" and values["gap"][-1] >= 0:
-        is_whole, is_sorted = not (values["gap"] % 1).any(), _never_falls(values["gap"], 0)
-        if kinds := ["times"] * is_sorted + ["counts"] * is_whole:
-            raise LayoutError(
-                f"{data.table.at(data.rows[0])}: one column of numbers could be gaps or {' or '.join(kinds)}; "
-                f"give {option('kind', 'gaps', *kinds)}"
-            )
-    if data.sense("gap") == "vague" and time is None and _never_falls(values["gap"], 7):
-        raise DataError(
-            f"{data.label('gap')} never falls, so it could be gaps or cumulative times; "
-            f"give {option('kind', 'gaps', 'times')}"
-        )
-    if time is not None and len(values.keys() - {"number"}) == 1 and time[-1] < 0:
-        data.recast("time", "gap")
-    elif time is not None and counted and "gap" not in values:
-        if data.sense("time") == "pysrat" and len(time) > 3 and _never_falls(time, len(time) - 1):
-            warn(
-                f"{data.label('time')} always rises, so it is read as the end of each interval; for pysrat's "
-                f"lengths give {option('columns', data.choice(length='time', count='count'))}",
-                DataWarning,
-            )
-        elif data.sense("time") == "pysrat" or (len(time) > 2 and time[0] == time[-1] == time.mean()):
-            data.recast("time", "gap", "length")
-        elif options.kind is None and _numbers_failures(values[counted], time) and len(values) == 2:
-            data.notes.append(f"{data.label(counted)} runs 1, 2, 3, ..., so it numbers the failures.")
-            data.recast(counted, "number")
-    elif counted == "count" and data.sense("gap") == "failure" and "indicator" not in values:
-        if (values["count"] == 1).all() or _is_serial(values["count"]):
-            del values["count"]  # each row is one failure
-
-
-def _is_serial(values: Floats) -> bool:
-    return values[-1] == len(values) and np.array_equal(values, np.arange(1, len(values) + 1))
-
-
-def _numbers_failures(counts: Floats, time: Floats) -> bool:
-    return len(counts) > 4 and _is_serial(counts) and np.ptp(np.diff(time)) > 1e-6 * time[-1]
-
-
-def _check_order(data: Columns) -> None:
-    time = data.values["time"]
-    if len(time) > 1 and (backwards := time[1:] < time[:-1]).any():
-        if data.values.keys() & {"count", "cumulative"}:
-            lengths = data.choice(length="time", count="count", cumulative="cumulative")
-            hint = f"lengths of intervals, give {option('columns', lengths)}"
-        else:
-            hint = f"times between failures, give {option('columns', data.choice(gap='time'))}"
-        problem = f"time goes backwards, to {{}}; if {data.label('time')} holds {hint}"
-        data.refuse(np.append(False, backwards), "time", problem)
-    if time[-1] < 0:
-        data.refuse(time < 0, "time", "{} is negative")
-
-
-def _resolution(values: Floats) -> float:
-    """The rounding of numbers that are written with decimals. Whole numbers are taken as exact."""
-    digits = next((d for d in range(10) if np.abs(values - values.round(d)).max() < 1e-12), 0)
-    return 10.0**-digits if digits else 0.0
-
-
-def _check_gaps_against_times(data: Columns) -> None:
-    gaps, times = data.values["gap"], data.values["time"]
-    steps = np.diff(times, prepend=0)
-
-    def differ(factor: float) -> np.ndarray:
-        slack = _resolution(gaps) / 2 + factor * (_resolution(times) + 1e-9 * times)
-        return np.abs(gaps - factor * steps) > slack
-
-    if not differ(1).any():
-        return
-    choices = option("columns", data.choice(time="time"), data.choice(gap="gap"))
-    factor = gaps.sum() / times[-1] if times[-1] else 1
-    if len(gaps) < 2 or differ(factor).any():
-        data.refuse(
-            differ(1), "gap", f"the gap {{}} disagrees with {data.label('time')}; choose one with {choices}"
-        )
-    warn(
-        f"{data.label('gap')} and {data.label('time')} differ by a constant factor of {factor:.6g}, "
-        f"so their units differ; {data.label('time')} is used, or choose with {choices}",
-        DataWarning,
-    )
-
-
 def _failure_times(data: Columns) -> Log:
-    _check_order(data)
+    check_order(data)
     if "gap" in data.values and data.sense("gap") != "length":
-        _check_gaps_against_times(data)
+        check_gaps_against_times(data)
     data.notes.append(f"Read {data.label('time')} as the time of each failure.")
     return Log(data.values["time"])
 
@@ -202,35 +78,25 @@ def _indicated(data: Columns) -> Log:
     return _counts(data)
 
 
-def _counts_per_row(data: Columns) -> Floats:
-    counts, totals = data.values.get("count"), data.values.get("cumulative")
-    if totals is None:
-        counts = data.values["count"]
-        if (rises := {"vague": 5, "total": 2}.get(data.sense("count") or "")) and _never_falls(counts, rises):
-            raise DataError(
-                f"{data.label('count')} never falls, so it could be counts or their running total; "
-                f"give {option('kind', 'counts', 'cumulative')}"
-            )
-        data.notes.append(f"Read {data.label('count')} as the failures in each interval.")
-        return counts
-    steps = np.diff(totals, prepend=0)
-    if counts is not None and (steps != counts).any():
-        choices = (data.choice(time="time", **{role: role}) for role in ("count", "cumulative"))
-        problem = f"the running total {{}} disagrees with {data.label('count')}; choose one with "
-        data.refuse(steps != counts, "cumulative", problem + option("columns", *choices))
-    data.refuse(steps < 0, "cumulative", "the running total falls, to {}")
-    data.notes.append(f"Read {data.label('cumulative')} as the running total of failures.")
-    return steps
+def _casre_counts(data: Columns) -> Log:
+    """An interval has a row for each severity."""
+    steps, lengths = np.diff(data.values["interval"], prepend=-1), data.values["gap"]
+    data.refuse(np.append(False, (steps[1:] < 0) | (steps[1:] > 1)), "interval", "interval {} is out of turn")
+    data.refuse((steps == 0) & (lengths != np.roll(lengths, 1)), "gap", "its length changes, to {}")
+    counts = np.add.reduceat(data.values["count"], first_rows := np.flatnonzero(steps))
+    data.keep(first_rows)
+    data.values["count"] = counts
+    return _counts(data)
 
 
 def _counts(data: Columns) -> Log:
-    counts, start = _counts_per_row(data), 0.0
-    if "gap" in data.values and (data.sense("time") in (None, "period") or _is_serial(data.values["time"])):
+    counts, start = counts_per_row(data), 0.0
+    if "gap" in data.values and (data.sense("time") in (None, "period") or is_serial(data.values["time"])):
         role, ends = "gap", np.cumsum(data.values["gap"])
         data.refuse(data.values["gap"] < 0, "gap", "{} is negative")
         data.notes.append(f"Read {data.label('gap')} as the length of each interval.")
     elif "time" in data.values:
-        _check_order(data)
+        check_order(data)
         role, ends = "time", data.values["time"]
         data.notes.append(f"Read {data.label('time')} as the end of each interval.")
         start = _first_interval_start(data, ends, counts)
@@ -264,46 +130,13 @@ def _first_interval_start(data: Columns, ends: Floats, counts: Floats) -> float:
     return 0.0
 
 
-def _dated_times(data: Columns) -> Log:
-    times = np.sort(data.values["time"])
-    data.notes.append(f"Read {data.label('time')} as the date of each failure.")
-    return Log(times, start=times[0] // DAY * DAY)
-
-
-def _dated_counts(data: Columns) -> Log:
-    assert data.calendar
-    data.keep(np.argsort(data.values["time"], kind="stable"))
-    dates, first_rows = np.unique(data.values["time"], return_index=True)
-    counts = np.add.reduceat(_counts_per_row(data), first_rows)
-    if len(dates) < len(data.rows):
-        data.notes.append(f"Added {plural(len(data.rows) - len(dates), 'row')} to others of the same date.")
-    step = np.diff(dates).min() if len(dates) > 1 else DAY
-    first, last = moment_at(dates[0], data.calendar), moment_at(dates[-1], data.calendar)
-    months = round(step / DAY / 30.44) if step >= 28 * DAY else 0
-    days = {moment_at(date + DAY, data.calendar).day for date in dates} if months else set()
-    if data.sense("time") == "ending" or days == {1}:
-        ends = dates + DAY * (not (dates % DAY).any())  # a period that ends on a day includes it
-        length = _days_in(first.year, first.month - months + 1, months) * DAY if days == {1} else step
-        data.notes.append(f"Read {data.label('time')} as the end of each interval.")
-        return Log(ends, counts, ends[0] - length, start_is_known=False)
-    end = dates[-1] + (_days_in(last.year, last.month, months) * DAY if len(days) == 1 else step)
-    data.notes.append(
-        f"Read {data.label('time')} as the start of each interval; the last ends at {show(end, data.calendar)}."
-    )
-    return Log(np.append(dates[1:], end), counts, dates[0])
-
-
-def _days_in(year: int, month: int, months: int) -> int:
-    indices = (divmod(12 * year + month - 1 + i, 12) for i in range(months))
-    return sum(calendar.monthrange(year, month + 1)[1] for year, month in indices)
-
-
 # The first layout whose roles are all present reads the table.
 LAYOUTS: tuple[tuple[set[str], Callable[[Columns], Log]], ...] = (
-    ({"date", "count"}, _dated_counts),
-    ({"date", "cumulative"}, _dated_counts),
-    ({"date"}, _dated_times),
+    ({"date", "count"}, dated_counts),
+    ({"date", "cumulative"}, dated_counts),
+    ({"date"}, dated_times),
     ({"gap", "indicator"}, _indicated),
+    ({"interval"}, _casre_counts),
     ({"count"}, _counts),
     ({"cumulative"}, _counts),
     ({"time"}, _failure_times),

@@ -68,9 +68,7 @@ def _pandas_values(column: Any) -> np.ndarray:
 
 
 def is_json(text: str) -> bool:
-    return (
-        re.match(r'\s*(?:\{\s*["}]|\[\s*(?:[\[{"\]]|-?\d[\d.eE+-]*\s*[,\]])|//.*\s*[\[{])', text) is not None
-    )
+    return re.match(r'\s*(?:\{\s*["}]|\[\s*(?:[\[{"\]]|-?\d[\d.eE+-]*\s*[,\]]))', text) is not None
 
 
 def from_json(text: str) -> Table | Grid:

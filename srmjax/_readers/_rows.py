@@ -55,9 +55,8 @@ def filtered(table: Table, options: Options) -> np.ndarray:
         columns = table.find(name)
         keep &= _rows_equal(table, columns, values) == wanted
         if not keep.any():
-            raise DataError(
-                f"no row is left by the filter on {quote(name)}, which holds {listing(_values(table, columns))}"
-            )
+            held = listing(_values(table, columns))
+            raise DataError(f"no row is left by the filter on {quote(name)}, which holds {held}")
     if options.conditions:
         filters = printable(" and ".join(options.filters))
         table.notes.append(
@@ -66,13 +65,15 @@ def filtered(table: Table, options: Options) -> np.ndarray:
     return keep
 
 
-def only_bugs(table: Table, options: Options, by: int | None) -> Table:
-    """Keep the bugs of a tracker's export, unless the user selects by type or label."""
+def only_bugs(table: Table, options: Options, by: int | None, is_export: bool) -> Table:
+    """Keep the rows marked as bugs, unless the user selects by type or label. A tracker must mark some."""
     roles = [entry.role if (entry := meaning(name)) else "" for name in table.names]
     types, labels = ([i for i, own in enumerate(roles) if own == role] for role in ("type", "labels"))
     selected = {by, *(column for name, *_ in options.conditions for column in table.find(name))}
     values = _values(table, types + labels)
     if "all" in options.filters or selected & {*types, *labels}:
+        return table
+    if not is_export and not any(map(_is_bug, values)):
         return table
     if not values:
         table.notes.append("No type or label tells bugs from other rows, so every row is a failure.")
@@ -92,8 +93,8 @@ def only_bugs(table: Table, options: Options, by: int | None) -> Table:
             f"no row is marked as a bug: {table.label(column)} holds {listing(_values(table, [column]))}; "
             f"choose the failures with {option('where', f'{table.names[column]}=VALUE', 'all')}"
         )
+    mark = f"{table.label(deciding[0])} is {listing(filter(_is_bug, _values(table, deciding)))}"
     table.notes.append(
-        f"Kept {plural(keep.sum(), 'bug')} ({table.label(deciding[0])} is "
-        f"{listing(filter(_is_bug, _values(table, deciding)))}) and left out {plural((~keep).sum(), 'other row')}."
+        f"Kept {plural(keep.sum(), 'bug')} ({mark}) and left out {plural((~keep).sum(), 'other row')}."
     )
     return table.take(keep)

@@ -34,7 +34,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     encoding = encoding or _marked_encoding(content)
     notes = []
     try:
-        text = content.decode(encoding or "utf-8")
+        text = content.decode(encoding or "utf-8", "replace" if content[:3] == codecs.BOM_UTF8 else "strict")
     except LookupError:
         raise DataError(f"encoding is {quote(encoding)}, which is not a known text encoding") from None
     except ValueError:
@@ -67,8 +67,10 @@ def split(text: str, decimal: str | None) -> Grid:
     separator = _separator(text[:_SAMPLE], decimal)
     for mark in " \t" if separator == " " else separator:
         check_size(text.count(mark) // (8 if mark == " " else 1), "cells")
-    text = re.sub(r'\A"?sep=.*', "", text) if text.startswith(("sep=", '"sep=')) else text
-    grid = Grid([], [], "line", separator)
+    text = re.sub(r'\A"?sep=[^\r\n]*', "", text)
+    # In a single column, only a writer of comma-separated values has a reason to quote a comma.
+    quotes_commas = not separator and re.search(r'"[^"\r\n]*,', text[:_SAMPLE])
+    grid = Grid([], [], "line", "," if quotes_commas else separator)
     field_limit = csv.field_size_limit(LIMITS["bytes"])  # a bug's description can hold a whole log
     try:
         width = 0
@@ -137,7 +139,7 @@ def _separator(sample: str, decimal: str | None) -> str:
         return declared[1]
     lines = [line.strip() for line in islice(_lines(sample), 400) if line.strip()]
     for name, value in pairwise(lines):
-        if _DIGIT.match(value):
+        if _DIGIT.match(value.removeprefix('"')):
             if not re.search(r"[,;|\t]|  ", name) and not is_unit(name) and _is_one_name(name):
                 return ""  # so any commas and spaces are within its numbers or dates
             break

@@ -8,8 +8,7 @@ import numpy as np
 from srmjax._data import Data, FailureCounts, FailureTimes
 from srmjax._errors import DataError, DataWarning, warn
 from srmjax._readers import _dates
-from srmjax._readers._columns import Columns
-from srmjax._readers._layouts import Log
+from srmjax._readers._columns import Columns, Log
 from srmjax._readers._names import is_unit, unit_in
 from srmjax._readers._options import Moment, Options, option
 from srmjax._readers._quoting import plural, printable, quote
@@ -124,9 +123,9 @@ def _ended(log: Log, end: float, cut: float, source: Columns) -> Log:
         raise DataError(
             f"end is {_show(end, source)}, but a failure at {_show(cut, source)} is outside the range"
         )
-    if end < last and log.counts is not None and source.calendar and log.start_is_known:
-        if end > (log.times[-2] if len(log.times) > 1 else log.start):  # the last period is not over yet
-            return replace(log, times=np.append(log.times[:-1], end))
+    previous = log.times[-2] if len(log.times) > 1 else log.start
+    if previous < end < last and log.counts is not None and source.calendar and log.start_is_known:
+        return replace(log, times=np.append(log.times[:-1], end))  # the last period is not over yet
     if end < last:
         kept = int(np.searchsorted(log.times, end, side="right"))
         hint = f"; to leave out the later data, give {option('range', f':{kept}')}" * (kept > 0)

@@ -19,6 +19,7 @@ Rows = NDArray[np.intp]
 # Array elements in a chunk: on a CPU few enough to stay in cache, elsewhere enough to fill the device.
 _CPU_ELEMENTS, _ACCELERATOR_ELEMENTS = 2**18, 2**25
 _owner: list[int] = []  # the process that first ran a kernel
+_bars: list[Any] = []  # the progress bar on show: the work inside it starts no other
 
 
 @cache
@@ -117,7 +118,7 @@ def map_rows(function: Callable[[Rows], Any], rows: Rows, cost: int) -> Any:
 
 
 def _on_terminal() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty()
+    return not _bars and sys.stderr is not None and sys.stderr.isatty()
 
 
 def _progress(stack: ExitStack, total: int) -> Callable[[int], None]:
@@ -125,5 +126,7 @@ def _progress(stack: ExitStack, total: int) -> Callable[[int], None]:
     from rich.progress import Progress
 
     bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True, redirect_stdout=False))
+    _bars.append(bar)
+    stack.callback(_bars.remove, bar)
     task = bar.add_task(f"{total:,} data sets", total=total)
     return lambda done: bar.update(task, completed=done)

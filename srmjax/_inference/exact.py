@@ -10,7 +10,7 @@ from srmjax._errors import DataError
 from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.problem import Problem
 from srmjax._posterior.marginal import Marginal, Values
-from srmjax._run import Rows, keys, rowwise
+from srmjax._run import Rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import _quantities as quantities
 from srmjax_kernels._likelihood import Failures
@@ -50,7 +50,7 @@ class ExactPosterior(CurvePosterior):
         first = len(GRIDS[len(self._spec.free_theta)]) - len(grids)
 
         def state(model: Model, data: Failures, rows: Rows, level: int) -> Any:
-            return rowwise(_draw, keys(seed, rows), model, data, level=first + level, n=n)
+            return rowwise(_draw, self._problem.keys(seed, rows), model, data, level=first + level, n=n)
 
         source = self._problem.source(state, tuple(max(math.prod(grid), n) for grid in grids))
         source.failed = self._mixtures.failed

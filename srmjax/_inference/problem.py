@@ -15,7 +15,7 @@ from srmjax._data import Data
 from srmjax._errors import DataError
 from srmjax._inference.spec import Spec
 from srmjax._posterior.source import Part, Source
-from srmjax._run import Rows, map_rows, rowwise
+from srmjax._run import Rows, keys, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels._likelihood import Failures, log_constant
 from srmjax_kernels._model import Model
@@ -57,6 +57,10 @@ class Problem:
             self.groups.append(Group(block, block.reduced(spec.curve), spec.model(end, seen)))
         one = like or (None if isinstance(data, Batch) else data)
         self.priors = spec.described(one.end, one.n_failures) if one else spec.described(None, None)
+
+    def keys(self, seed: int, rows: Rows) -> jax.Array:
+        """A key for each of these places. A slice of a batch gets the keys that it has in the whole."""
+        return keys(seed, self.batch._ids[rows])
 
     def source(self, state: Callable[[Model, Failures, Rows, int], Any], nodes: tuple[int, ...]) -> Source:
         """A source of `state(model, data, places in the batch, level)`, which uses `nodes[level]` values of theta."""

@@ -5,7 +5,7 @@ import sys
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from functools import lru_cache
@@ -22,7 +22,7 @@ _turn = threading.Lock()
 
 def map_pieces(
     function: Callable[[Piece], Answer], pieces: Iterable[Piece], scheduler: Any = None
-) -> Iterator[Answer]:
+) -> Generator[Answer, None, None]:
     """`function(piece)` for each piece, in order. `scheduler` is None, an address or a Dask client.
 
     Pieces are taken only as workers need them. Dask repeats the pieces of a worker that dies, so

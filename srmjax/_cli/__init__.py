@@ -10,9 +10,11 @@ import srmjax
 from srmjax._cli import _output
 from srmjax._cli._fit import fit
 from srmjax._cli._outcome import exit_code
+from srmjax._cli._study import study
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 app.command()(fit)
+app.command()(study)
 
 
 def _show_version(wanted: bool) -> None:

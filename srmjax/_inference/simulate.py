@@ -40,18 +40,20 @@ def datasets(
         _limit(size * len(ends), MAX_COUNTS, "counts")
     elif failures:
         _limit(size * failures, MAX_TIMES, "failure times")
-    ids = np.arange(first, first + size)
-    given = checked_params(spec, params, size)
-    values = {
-        name: given[name] if name in given else _draw(spec, name, Streams(seed, PARAMETERS + k, ids))
-        for k, name in enumerate(spec.names)
-    }
-    processes = Processes(spec.curve, list(values.values()), Streams(seed, DATA, ids))
+    processes = _processes(spec, params, seed, np.arange(first, first + size))
     if ends is not None:
         blocks = [_counts(processes, ends)]
     else:
         blocks = _until_failure(processes, failures, end) if failures else _until_end(processes, end)
-    return Batch._from_blocks(blocks, values, ids)
+    values = dict(zip(spec.names, processes.values, strict=True))
+    return Batch._from_blocks(blocks, values, processes.streams.ids)
+
+
+def expected_failures(
+    spec: Spec, size: int, end: float, params: Mapping[str, ArrayLike], seed: int
+) -> Floats:
+    """m(end) for each of the first data sets, without drawing them."""
+    return _mean_value(_processes(spec, params, seed, np.arange(size)), end)
 
 
 def design(end: Any, bins: Any, failures: Any) -> tuple[float, Floats | None, int | None]:
@@ -97,6 +99,15 @@ def checked_params(spec: Spec, params: Mapping[str, ArrayLike] | None, size: int
                 f"{name} cannot be drawn, since its {cause}: give it a value in `params`, or a proper prior"
             )
     return found
+
+
+def _processes(spec: Spec, params: Mapping[str, ArrayLike] | None, seed: int, ids: Rows) -> Processes:
+    given = checked_params(spec, params, len(ids))
+    values = [
+        given[name] if name in given else _draw(spec, name, Streams(seed, PARAMETERS + k, ids))
+        for k, name in enumerate(spec.names)
+    ]
+    return Processes(spec.curve, values, Streams(seed, DATA, ids))
 
 
 def _draw(spec: Spec, name: str, streams: Streams) -> Floats:

@@ -1,0 +1,50 @@
+"""`srmjax study`: a simulation study, from its spec to a table and a plot."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from srmjax._cli import _output
+from srmjax.study import run
+from srmjax.study._measures import MEASURES
+
+
+def study(
+    spec: Annotated[
+        Path, typer.Argument(metavar="SPEC.toml", help="The grid, the methods and the replicates.")
+    ],
+    out: Annotated[
+        Path, typer.Option("-o", "--out", "--output", metavar="DIR", help="A new folder, or one to resume.")
+    ],
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+    ] = None,
+    chunk: Annotated[
+        int | None, typer.Option(metavar="N", help="The most replicates in a piece of work.")
+    ] = None,
+    as_json: _output.AsJson = False,
+) -> None:
+    """Compare methods on simulated data. The same command resumes a study that was stopped."""
+    result = run(spec, out, scheduler=scheduler, chunk=chunk)
+    if as_json:
+        rows = result.table.to_dict("records")
+        _output.write_json({"folder": out, "spec": result.spec, "table": rows})
+        return
+    for cell, (_, rows) in zip(result._folder.plan.cells, result.table.groupby("cell"), strict=True):
+        lines = [
+            [f"{row['parameter']} by {row['method']}", *(_with_error(row, name) for name in MEASURES)]
+            for row in rows.to_dict("records")
+        ]
+        _output.say(
+            f"cell {cell.number}: {cell.label}", *_output.table([["", *MEASURES.values()], *lines]), ""
+        )
+    _output.say(
+        f"{100 * result.spec['level']:g}% intervals; {result.spec['replicates']:,} replicates a cell; "
+        "Monte Carlo errors in brackets.",
+        f"The table is in {out / 'summary.csv'}, and its plot in {out / 'summary.png'}.",
+    )
+
+
+def _with_error(row: dict[str, Any], name: str) -> str:
+    return f"{_output.number(row[name])} ({_output.number(float(format(row[f'{name}_se'], '.2g')))})"

@@ -1,0 +1,87 @@
+"""The entries of a spec, each checked strictly: a slip in a spec can cost hours."""
+
+import dataclasses
+import re
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from srmjax import _validate, models, priors
+from srmjax._errors import DataError
+
+_PRIOR = re.compile(r"(Gamma|LogNormal|Normal)\(([^,()]*),([^,()]*)\)", re.IGNORECASE)
+
+
+def table(given: Any, name: str, keys: Sequence[str], required: Sequence[str] = ()) -> Mapping[str, Any]:
+    if not isinstance(given, Mapping):
+        raise DataError(f"{name} must be a table, not {given!r:.60}")
+    if unknown := [key for key in given if key not in keys]:
+        raise DataError(f"{name} has the unknown entry {unknown[0]!r:.60}: it takes {', '.join(keys)}")
+    if missing := [key for key in required if key not in given]:
+        raise DataError(f"{name} needs `{missing[0]}`")
+    return given
+
+
+def several(given: Any, name: str) -> list[Any]:
+    """A list, for which one value may stand."""
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    values = list(given) if isinstance(given, list | tuple | range) else [given]
+    if not values:
+        raise DataError(f"{name} is empty")
+    return values
+
+
+def number(given: Any, name: str) -> float:
+    if isinstance(given, bool) or not isinstance(given, Real):
+        raise DataError(f"{name} is {given!r:.60}: it must be a number")
+    value = _validate.floats(given, name)  # type: ignore[arg-type]
+    _validate.require(np.isfinite(value), value, name, "it must be a finite number")
+    return float(value)
+
+
+def whole(given: Any, name: str, least: int = 1, most: int = 2**62) -> int:
+    number(given, name)
+    return _validate.whole(given, name, least, most)
+
+
+def choice(given: Any, name: str, choices: Sequence[str]) -> str:
+    """One of `choices`, in any case, and with or without hyphens."""
+
+    def plain(text: Any) -> str:
+        return re.sub("[-_ ]", "", str(text)).lower()
+
+    for known in choices:
+        if plain(known) == plain(given):
+            return known
+    raise DataError(f"a study has no {name} {given!r:.60}: choose from {', '.join(choices)}")
+
+
+def model(given: Any) -> str:
+    return choice(
+        given, "model", [name for name in models.__all__ if hasattr(getattr(models, name), "curve")]
+    )
+
+
+def prior(given: Any, name: str) -> Any:
+    """From text such as "Gamma(10, 0.2)", or a number that fixes the parameter."""
+    if isinstance(given, priors.Gamma | priors.LogNormal | priors.Normal):
+        return given
+    if not isinstance(given, str):
+        return number(given, f"the fixed value of {name}")
+    try:
+        form, *arguments = _PRIOR.findall(given)[0] if _PRIOR.fullmatch(given.strip()) else ()
+        values = [float(argument) for argument in arguments]
+    except ValueError:
+        raise DataError(
+            f'the prior of {name} is {given!r:.60}: write "Gamma(shape, rate)", '
+            '"LogNormal(meanlog, sdlog)", "Normal(mean, sd)" or a number'
+        ) from None
+    return getattr(priors, choice(form, "prior", priors.__all__))(*values)
+
+
+def prior_text(given: Any, name: str) -> str | float:
+    """The one spelling that is stored, with every digit."""
+    found = prior(given, name)
+    return found if isinstance(found, float) else f"{type(found).__name__}{dataclasses.astuple(found)}"

@@ -1,0 +1,50 @@
+"""Work in many pieces that reads as one job: one progress bar, and each kind of warning once."""
+
+import re
+import warnings
+from collections.abc import Callable, Generator, Iterable
+from contextlib import ExitStack, closing
+from functools import partial
+from typing import Any
+
+from srmjax import _run
+from srmjax._cluster import map_pieces
+from srmjax._errors import FitWarning, warn
+
+_NUMBERS = re.compile(r"\d[\d.,e+-]*|\binf\b")
+
+# Words for a piece, the data sets in it, and what the function takes.
+Labelled = tuple[str, int, Any]
+
+
+def answers(
+    function: Callable[[Any], Any], pieces: Iterable[Labelled], total: int, scheduler: Any
+) -> Generator[Any, None, None]:
+    """`function` of each piece, in order, out of `total` data sets."""
+    kinds: dict[tuple[str, type[Warning]], tuple[str, int]] = {}
+    done = 0
+    with ExitStack() as stack:
+        results = stack.enter_context(closing(map_pieces(partial(_watched, function), pieces, scheduler)))
+        bar = _run._progress(stack, total) if _run._on_terminal() else None
+        for size, answer, caught in results:
+            for kind, message in caught.items():
+                first, count = kinds.get(kind, (message, 0))
+                kinds[kind] = first, count + 1
+            yield answer
+            done += size
+            if bar:
+                bar(done)
+    for (_, category), (first, count) in kinds.items():
+        warn(first + f" (and likewise in {count - 1:,} more of the pieces)" * (count > 1), category)
+
+
+def _watched(function: Callable[[Any], Any], piece: Labelled) -> tuple[int, Any, dict[Any, str]]:
+    label, size, argument = piece
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FitWarning)
+        answer = function(argument)
+    return (
+        size,
+        answer,
+        {(_NUMBERS.sub("", str(w.message)), w.category): f"{label}: {w.message}" for w in caught},
+    )

@@ -1,11 +1,12 @@
 """Bayesian software reliability: from a log of failures to the whole posterior."""
 
-from srmjax import models, priors
+from srmjax import checks, models, priors, study
 from srmjax._batch import Batch
 from srmjax._data import FailureCounts, FailureTimes
 from srmjax._errors import DataError, DataWarning, FitWarning
 from srmjax._posterior.marginal import Marginal
 from srmjax._readers import read
+from srmjax.checks._compare import compare
 
 __version__ = "0.1.0"
 __all__ = [
@@ -16,7 +17,10 @@ __all__ = [
     "FailureTimes",
     "FitWarning",
     "Marginal",
+    "checks",
+    "compare",
     "models",
     "priors",
     "read",
+    "study",
 ]

@@ -1,5 +1,6 @@
 """The models. Each has `fit(data)`; the parametric ones have `mle`, `map` and `simulate` too."""
 
+from srmjax.models._discrete_jelinski_moranda import DiscreteJelinskiMoranda
 from srmjax.models._families import (
     DelayedSShaped,
     Frechet,
@@ -17,6 +18,7 @@ from srmjax.models._families import (
     TruncatedNormal,
     Weibull,
 )
+from srmjax.models._imprecise import ImpreciseGeometric
 from srmjax.models._nhpp import NHPP
 from srmjax_kernels._curve import Curve
 
@@ -24,9 +26,11 @@ __all__ = [
     "NHPP",
     "Curve",
     "DelayedSShaped",
+    "DiscreteJelinskiMoranda",
     "Frechet",
     "Gamma",
     "GoelOkumoto",
+    "ImpreciseGeometric",
     "InverseGaussian",
     "LogLogistic",
     "LogNormal",

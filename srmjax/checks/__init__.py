@@ -1,0 +1,7 @@
+"""Checks of a model against a log of failures. `srmjax.compare` applies them to many models."""
+
+from srmjax.checks._laplace import Trend, laplace_trend
+from srmjax.checks._prequential import Prequential, prequential
+from srmjax.checks._u_plot import UPlot, u_plot
+
+__all__ = ["Prequential", "Trend", "UPlot", "laplace_trend", "prequential", "u_plot"]

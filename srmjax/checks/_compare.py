@@ -1,0 +1,144 @@
+"""Many models on one log of failures, in one table."""
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed, wait
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from srmjax import _inference, models
+from srmjax._data import Data
+from srmjax._errors import DataError, FitWarning
+from srmjax._inference import exact
+from srmjax._inference.problem import Problem
+from srmjax._run import _on_terminal
+from srmjax.checks._arguments import one_log, parametric
+from srmjax.checks._prequential import log_mass, observations, prefixes
+from srmjax.checks._u_plot import u_plot
+from srmjax.models import NHPP, _families
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+_COLUMNS = ("log_evidence", "prequential", "aic", "bic", "fit", "weight", "status", "note")
+
+
+def compare(data: Data, candidates: Iterable[NHPP] | Mapping[str, NHPP] | None = None) -> "pd.DataFrame":
+    """A row for each candidate, the highest evidence first. The default is every built-in family.
+
+    log_evidence   log p(data); NaN under an improper prior
+    prequential    log p(later half of the data | earlier half), which leans less on the prior
+    aic, bic       at the MLE; NaN if there is no finite one
+    fit            the p-value of `checks.u_plot`: below 0.05, the curve has the wrong shape
+    weight         the model's posterior probability, if those with evidence were equally likely
+    status, note   "ok", or else the posterior's trouble, the MLE's, or "failed"; and the reason
+
+    Default priors are set from all the data, for the prequential score too. `attrs["prequential_start"]`
+    is the number of observations in the earlier half, as `checks.prequential(...).score` takes it.
+    """
+    import pandas as pd
+
+    data, named = one_log(data), _named(candidates)
+    _, counts = observations(data)
+    start = min(int(np.searchsorted(np.cumsum(counts), data.n_failures / 2)) + 1, len(counts) - 1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)  # the table has a place for them
+        rows = _each(lambda model: _row(model, data, start), list(named.values()))
+    table = pd.DataFrame(rows, pd.Index(list(named), name="model"), _COLUMNS)
+    odds = np.exp(table.log_evidence - table.log_evidence.max())
+    table["weight"] = odds / odds.sum()
+    table = table.sort_values(["log_evidence", "prequential", "aic"], ascending=[False, False, True])
+    table.attrs["prequential_start"] = start
+    return table
+
+
+def _named(candidates: Any) -> dict[str, NHPP]:
+    if candidates is None:
+        candidates = [getattr(models, name)() for name in models.__all__ if _is_family(name)]
+    if isinstance(candidates, str) or not isinstance(candidates, Iterable):
+        raise DataError(f"candidates must be a list or a dict of models, not a {type(candidates).__name__}")
+    given = dict(candidates if isinstance(candidates, Mapping) else enumerate(candidates))
+    if not given:
+        raise DataError("candidates is empty: give at least one model")
+    for key, model in given.items():
+        parametric(model, f"candidates[{key!r}]")
+    if isinstance(candidates, Mapping):
+        return given
+    kinds = Counter(type(model).__name__ for model in given.values())
+    named: dict[str, NHPP] = {}
+    for place, model in given.items():
+        name = repr(model) if kinds[type(model).__name__] > 1 else type(model).__name__
+        named[f"{name} [{place}]" if name in named else name] = model
+    return named
+
+
+def _is_family(name: str) -> bool:
+    return getattr(models, name).__module__ == _families.__name__
+
+
+def _row(model: NHPP, data: Data, start: int) -> Row:
+    row: Row = dict.fromkeys(_COLUMNS, np.nan)
+    statuses, notes = [], []
+    for columns in (_by_posterior, _by_likelihood):
+        try:
+            status, reasons = columns(row, model, data, start)
+        except Exception as error:  # a user's own curve can raise anything
+            status, reasons = "failed", [str(error).partition("\n")[0] or type(error).__name__]
+        statuses.append(status)
+        notes += reasons
+    status = next((status for status in statuses if status != "ok"), "ok")
+    return {**row, "status": status, "note": "; ".join(dict.fromkeys(notes))}
+
+
+def _by_posterior(row: Row, model: NHPP, data: Data, start: int) -> tuple[str, list[str]]:
+    spec = model._spec
+    problem = Problem(spec, data)
+    if not spec.integrable:
+        post = _inference.fit(problem, None, {})
+        row["fit"] = u_plot(post).p_value
+        return post.status, ["evidence needs the exact method", *post.notes]
+    try:
+        post = exact.fit(problem)
+    except DataError as error:
+        return "improper", [str(error)]
+    whole = log_mass(problem)[0]
+    if not spec.improper:
+        row["log_evidence"] = whole
+    # The later ordinates' sum telescopes, so it takes one more fit, on the shape already compiled.
+    if start:
+        row["prequential"] = whole - log_mass(Problem(spec, prefixes(data, np.array([start])), like=data))[0]
+    row["fit"] = u_plot(post).p_value
+    return post.status, ["an improper prior has no evidence"] * spec.improper + list(post.notes)
+
+
+def _by_likelihood(row: Row, model: NHPP, data: Data, _: int) -> tuple[str, list[str]]:
+    point = model.mle(data)
+    if point.status in ("ok", "boundary") and np.isfinite(point.log_likelihood):
+        row["aic"], row["bic"] = point.aic, point.bic
+    return point.status, [] if point.status == "ok" else [f"MLE: {point.message}"]
+
+
+def _each(work: Callable[[NHPP], Row], candidates: list[NHPP]) -> list[Row]:
+    """In threads, since a first run is mostly compiling, which releases the interpreter's lock."""
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
+    try:
+        futures = [pool.submit(work, model) for model in candidates]
+        if _on_terminal() and wait(futures, timeout=2).not_done:
+            _show_progress(futures)
+        return [future.result() for future in futures]
+    finally:
+        pool.shutdown(cancel_futures=True)  # so that an interrupt does not wait for every model
+
+
+def _show_progress(futures: list[Future[Row]]) -> None:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(f"Compiling and fitting {len(futures)} models", total=len(futures))
+        for _ in as_completed(futures):
+            bar.advance(task)

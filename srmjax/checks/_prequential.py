@@ -1,0 +1,97 @@
+"""Prequential ordinates: how well each observation was foreseen from those before it.
+
+With Z_i the evidence of the data up to the i-th observation, the i-th ordinate is Z_i / Z_(i-1).
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from srmjax import _validate
+from srmjax._batch import Batch, as_batch
+from srmjax._batch._block import Block
+from srmjax._data import Data, FailureTimes
+from srmjax._errors import DataError, warn
+from srmjax._inference.problem import Problem
+from srmjax._posterior.base import labels
+from srmjax._run import Rows
+from srmjax._validate import Floats
+from srmjax.checks._arguments import one_log, parametric
+from srmjax.models import NHPP
+from srmjax_kernels._status import Status
+
+# Every prefix is a fit, so memory grows with the square of the length, and for counts so does time.
+_LIMITS = {"times": (2000, "failures"), "counts": (1000, "intervals")}
+# The change on leaving out half of the nodes is about the root of the error, so this allows about 1e-4.
+_USABLE_ERROR = 0.01
+
+
+class Prequential(NamedTuple):
+    """The ordinate of a failure is a density in the data's unit of time; of an interval, a probability."""
+
+    times: Floats  # each failure or interval end, and the end of test if it follows the last failure
+    log_ordinates: Floats  # NaN until the posterior before the observation is proper
+    status: np.ndarray  # of the posterior after each observation
+    priors: Mapping[str, Any]  # the same for every prefix
+    notes: tuple[str, ...]
+
+    def score(self, start: int = 0) -> float:
+        """The sum of `log_ordinates[start:]`. Higher is better; from 0 it is the log evidence."""
+        return float(self.log_ordinates[_validate.whole(start, "start", 0, len(self.times) - 1) :].sum())
+
+
+def prequential(model: NHPP, data: Data) -> Prequential:
+    """The predictive ordinate (PCPO) of each failure or interval, given the earlier ones alone.
+
+    Default priors are set once, from all the data, and `notes` says so. The limit is
+    2,000 failures or 1,000 intervals.
+    """
+    spec, data = parametric(model, "model")._spec, one_log(data)
+    if not spec.integrable:
+        raise DataError(
+            f"prequential ordinates need the exact method, which {spec.name} lacks with these priors"
+        )
+    times, _ = observations(data)
+    most, things = _LIMITS[data.kind]
+    if (size := data.n_failures if data.kind == "times" else len(times)) > most:
+        raise DataError(
+            f"there are {size:,} {things}, and prequential ordinates take at most {most:,}: "
+            "count the failures in fewer intervals"
+        )
+    problem = Problem(spec, prefixes(data, np.arange(1, len(times) + 1)), like=data)
+    log_ordinates = np.diff(log_mass(problem), prepend=np.nan if spec.improper else 0)
+    codes, notes = problem.integral.codes, []
+    if None in spec.priors.values():
+        notes.append("default priors were set once from all the data, and held for every prefix")
+    if (rough := codes == Status.NOT_CONVERGED).any():
+        notes.append(
+            f"the quadrature did not converge after {rough.sum():,} of {len(times):,} observations (the "
+            f"first is at index {rough.argmax()}), so the ordinates beside them are rough or NaN"
+        )
+        warn(notes[-1])
+    return Prequential(times, log_ordinates, labels(codes, codes.shape), problem.priors, tuple(notes))
+
+
+def observations(data: Data) -> tuple[Floats, np.ndarray]:
+    """When each observation ends, and its failures. A quiet stretch at the end of test is one too."""
+    if not isinstance(data, FailureTimes):
+        return data.ends, data.counts
+    times = np.append(data.times, data.end) if data.end > data.times.max(initial=0) else data.times
+    return times, np.arange(len(times)) < data.n_failures
+
+
+def prefixes(data: Data, lengths: Rows) -> Batch:
+    """The first so many observations. All are as wide as the whole, so they share its compiled shape."""
+    whole = as_batch(data)[0]._blocks[0].off_zero()
+    end = np.append(whole.points[0], whole.end)[lengths - 1]
+    counts = np.where(np.arange(whole.width) < lengths[:, None], whole.counts, 0)
+    points = np.minimum(whole.points, end[:, None])
+    return Batch._from_blocks([Block(data.kind, np.arange(len(lengths)), points, counts, end)])
+
+
+def log_mass(problem: Problem) -> Floats:
+    """Each data set's log evidence, up to a constant if the prior is improper; NaN where there is none."""
+    _, value, error, codes = problem.integral
+    usable = (codes != Status.IMPROPER) & (error < _USABLE_ERROR)
+    return np.where(usable, value + problem.log_constant, np.nan)

@@ -1,0 +1,102 @@
+"""The u-plot: given their number, failure times are a sample from the cdf m(t) / m(end)."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srmjax._batch import as_batch
+from srmjax._data import FailureCounts, FailureTimes
+from srmjax._errors import DataError
+from srmjax._inference.posterior import CurvePosterior
+from srmjax._posterior.source import Source
+from srmjax._run import Rows, rowwise
+from srmjax._validate import Floats
+from srmjax.checks._arguments import one_log
+from srmjax_kernels._mixture import Mixture
+
+_CHUNK = 32  # times in one call, so that one compiled shape serves every data set
+_KNOTS = 1024  # a log many times as long is interpolated
+
+
+class UPlot(NamedTuple):
+    """Shares of all the failures. The plot of `observed` against `fitted` should follow the diagonal.
+
+    The p-value is conservative, since the curve was fitted to the same data: a small one is
+    evidence of misfit, and a large one proves little. With nothing to test, it is NaN.
+    """
+
+    times: Floats  # each failure, less one that ends the test; or each interval end
+    fitted: Floats  # the posterior mean of m(t) / m(end)
+    observed: Floats  # the share seen by t
+    distance: float  # Kolmogorov's: the largest gap between the two
+    p_value: float
+    test: str  # "kolmogorov" for times, "chi-square" for counts
+
+
+def u_plot(post: CurvePosterior) -> UPlot:
+    """Check the shape of a fitted curve against the data, from `model.fit(data)` by any method."""
+    if not isinstance(post, CurvePosterior):
+        raise DataError(f"u_plot takes a parametric model's posterior, not a {type(post).__name__}")
+    data = one_log(post._problem.data)
+    check = _of_times if isinstance(data, FailureTimes) else _of_counts
+    return check(post._mixtures, data)
+
+
+def _of_times(mixtures: Source, data: Any) -> UPlot:
+    from scipy.stats import kstwo
+
+    n = data.n_failures
+    if n and data.times[-1] == data.end:
+        n -= 1  # the failure that ends a test is not a draw from the cdf
+    fitted = _shares(mixtures, as_batch(data)[0]._blocks[0].off_zero().points[0, :n], data.end)
+    observed = np.arange(1, n + 1) / n
+    distance = float(np.maximum(observed - fitted, fitted - observed + 1 / n).max()) if n else np.nan
+    return UPlot(data.times[:n], fitted, observed, distance, float(kstwo.sf(distance, n)), "kolmogorov")
+
+
+def _of_counts(mixtures: Source, data: FailureCounts) -> UPlot:
+    from scipy.special import chdtrc
+
+    n, seen = data.n_failures, np.cumsum(data.counts)
+    fitted = _shares(mixtures, data.ends, data.end)
+    observed, p_value = seen / (n or np.nan), np.nan
+    # Kolmogorov's test misses humps that cancel, and is too timid on grouped data. Pearson's is neither.
+    if len(last := _cells(n * fitted, n)) > 1:
+        expected, found = np.diff(n * fitted[last], prepend=0), np.diff(seen[last], prepend=0)
+        p_value = float(chdtrc(len(last) - 1, np.sum((found - expected) ** 2 / expected)))
+    return UPlot(data.ends, fitted, observed, float(np.abs(observed - fitted).max()), p_value, "chi-square")
+
+
+def _cells(expected: Floats, n: int) -> Rows:
+    """The last interval of each cell, when neighbours are pooled into at most about 2 n^0.4 cells."""
+    least, reached, last = max(2, n**0.6 / 2), 0.0, []
+    while (index := np.searchsorted(expected, reached + least)) < len(expected) - 1:
+        reached = expected[index]
+        if not n - reached >= least:
+            break
+        last.append(index)
+    return np.array([*last, len(expected) - 1])
+
+
+def _mean_shares(mixture: Mixture, times: Array) -> tuple[Array, Array]:
+    log_values = mixture.curve.log_value(jnp.append(times, mixture.end)[:, None], *mixture.theta)
+    means, errors = jax.vmap(mixture.weights.estimate)(jnp.exp(log_values[:-1] - log_values[-1]))
+    return means, jnp.max(errors) ** 2  # about the rule's own error, which is all that a plot needs
+
+
+def _shares(mixtures: Source, times: Floats, end: float) -> Floats:
+    knots = times
+    if len(times) > 4 * _KNOTS:
+        spaced = (space(times[0], end, _KNOTS) for space in (np.linspace, np.geomspace))
+        knots = np.unique(np.concatenate([times[:: len(times) // _KNOTS], *spaced]))
+    chunks = np.append(knots, np.full(_CHUNK - len(knots) % _CHUNK, end)).reshape(-1, 1, _CHUNK)
+
+    def query(mixture: Mixture, _: Rows) -> Any:
+        means, errors = zip(*(rowwise(_mean_shares, mixture, chunk) for chunk in chunks), strict=True)
+        return np.concatenate(means, axis=1), np.max(errors, axis=0)
+
+    shares = np.minimum(mixtures.evaluate(query, "the u-plot")[0, : len(knots)], 1)
+    return shares if knots is times else np.interp(times, knots, shares)

@@ -1,0 +1,38 @@
+"""Variational Bayes with one gamma law each for omega and the rate."""
+
+from typing import Any
+
+import numpy as np
+
+from srmjax._inference.problem import Group, Problem
+from srmjax._inference.vb_posterior import Solved, VariationalPosterior
+from srmjax._run import Rows, map_rows, rowwise
+from srmjax_kernels import _vb_laws as laws
+from srmjax_kernels._mean_field import solve
+from srmjax_kernels._status import Status
+
+
+class MeanFieldPosterior(VariationalPosterior):
+    method = "mean-field"
+    _unfound = laws.poisson_unfound
+
+
+def fit(problem: Problem) -> MeanFieldPosterior:
+    improper = problem.improper_rows()
+    moments, elbo, codes = np.empty((problem.size, 7)), np.empty(problem.size), np.empty(problem.size, int)
+    solved = []
+    for group in problem.groups:
+
+        def run(index: Rows, group: Group = group) -> Any:
+            return rowwise(solve, *group.take(index))
+
+        rows = group.block.rows
+        found = map_rows(lambda index: run(index)[1], np.arange(len(rows)), 16 * group.block.width)
+        moments[rows], elbo[rows], codes[rows] = found
+        solved.append(Solved(rows, lambda index, run=run: run(index)[0], 1))
+    codes[improper] = Status.IMPROPER
+    moments[codes != Status.OK] = np.nan
+    post = MeanFieldPosterior(problem, solved, moments, elbo, codes, {})
+    if (stuck := codes == Status.NOT_CONVERGED).any():
+        post._warn(f'mean-field did not converge{post._mixtures.where(stuck)}: use method="exact"')
+    return post

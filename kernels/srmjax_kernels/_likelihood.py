@@ -44,33 +44,42 @@ def n_failures(data: Failures) -> Array:
     return jnp.sum(data[1], dtype=jnp.float64)
 
 
-def data_term(curve: Curve, theta: Theta, data: Failures) -> Array:
-    """l(theta) without its constant, elementwise in theta."""
+def data_terms(curve: Curve, theta: Theta, data: Failures) -> tuple[Array, Array]:
+    """l(theta) without its constant, and log G(end); elementwise in theta."""
     nodes = jnp.broadcast_shapes(*map(jnp.shape, theta))
+    by_edges = isinstance(data, Counts) and not curve.log_mass
 
-    def block(starts: Array, points: Array, weights: Array) -> Array:
+    def block(starts: Array, points: Array, weights: Array) -> tuple[Array, Array | None]:
         starts, points, weights = (x.reshape(x.shape + (1,) * len(nodes)) for x in (starts, points, weights))
-        used = weights > 0
-        if isinstance(data, Times):
-            terms = curve.log_slope(points, *theta)
-        elif curve.log_mass:
+        used, seen = weights > 0, None
+        if by_edges:
+            # Neighbours share an edge, and `end` rides along, so that the curve is compiled once.
+            # G is never evaluated at 0, where its split is known.
+            edges = jnp.concatenate([starts[:1], points, jnp.zeros_like(starts[:1])])
+            value, rest = curve.log_split(jnp.where(edges > 0, edges, data.end), *theta)
+            seen = value[-1]
+            value, rest = jnp.where(edges > 0, value, -jnp.inf), jnp.where(edges > 0, rest, 0.0)
+            terms = curve.log_difference((value[:-2], rest[:-2]), (value[1:-1], rest[1:-1]), used)
+        elif curve.log_mass and isinstance(data, Counts):
             terms = curve.log_mass(starts, jnp.where(used, points - starts, data.end), *theta)
         else:
-            # Neighbours share an edge. G is never evaluated at 0, where its split is known.
-            edges = jnp.concatenate([starts[:1], points])
-            value, rest = curve.log_split(jnp.where(edges > 0, edges, data.end), *theta)
-            value, rest = jnp.where(edges > 0, value, -jnp.inf), jnp.where(edges > 0, rest, 0.0)
-            terms = curve.log_difference((value[:-1], rest[:-1]), (value[1:], rest[1:]), used)
-        return jnp.sum(weights * jnp.where(used, terms, 0.0), axis=0)
+            terms = curve.log_slope(points, *theta)
+        return jnp.broadcast_to(jnp.sum(weights * jnp.where(used, terms, 0.0), axis=0), nodes), seen
 
     points, weights = (jnp.asarray(column, jnp.float64) for column in data[:2])
     starts = jnp.concatenate([jnp.zeros(1), points])[:-1]
     if len(points) <= _BLOCK:
-        return jnp.broadcast_to(block(starts, points, weights), nodes)
-    pad = (0, -len(points) % _BLOCK)
-    columns = jnp.pad(starts, pad, "edge"), jnp.pad(points, pad, "edge"), jnp.pad(weights, pad)
-    blocks = tuple(column.reshape(-1, _BLOCK) for column in columns)
-    return lax.scan(lambda total, part: (total + block(*part), None), jnp.zeros(nodes), blocks)[0]
+        total, seen = block(starts, points, weights)
+    else:
+        pad = (0, -len(points) % _BLOCK)
+        columns = jnp.pad(starts, pad, "edge"), jnp.pad(points, pad, "edge"), jnp.pad(weights, pad)
+        totals, seens = lax.map(lambda part: block(*part), tuple(x.reshape(-1, _BLOCK) for x in columns))
+        total, seen = totals.sum(axis=0), None if seens is None else seens[0]
+    return total, curve.log_value(data.end, *theta) if seen is None else seen
+
+
+def data_term(curve: Curve, theta: Theta, data: Failures) -> Array:
+    return data_terms(curve, theta, data)[0]
 
 
 def log_constant(data: Failures) -> Array:
@@ -82,5 +91,5 @@ def log_constant(data: Failures) -> Array:
 def log_likelihood(curve: Curve, scale: ArrayLike, theta: Theta, data: Failures) -> Array:
     """log L = l(theta) + m log(scale) - scale G(end), differentiable in `scale` and `theta`."""
     require_x64()
-    expected = jnp.exp(log(scale) + curve.log_value(data.end, *theta))
-    return data_term(curve, theta, data) + log_constant(data) + n_failures(data) * log(scale) - expected
+    value, log_seen = data_terms(curve, theta, data)
+    return value + log_constant(data) + n_failures(data) * log(scale) - jnp.exp(log(scale) + log_seen)

@@ -20,7 +20,7 @@ from jax.typing import ArrayLike
 
 from srmjax_kernels._curve import Curve, Theta
 from srmjax_kernels._elementary import log, softplus
-from srmjax_kernels._likelihood import Failures, data_term, n_failures
+from srmjax_kernels._likelihood import Failures, data_terms, n_failures
 from srmjax_kernels._special import lgamma, log_rising
 
 # A known scale s is Gamma(POINT_MASS, POINT_MASS / s), whose relative variance is 1e-12.
@@ -129,11 +129,11 @@ def log_joint(model: Model, data: Failures, u: Sequence[Array]) -> tuple[Array, 
     """
     theta, m = model.values(u), n_failures(data)
     a, b = model.scale
-    log_seen = model.curve.log_value(data.end, *theta)
+    fit, log_seen = data_terms(model.curve, theta, data)
     log_b = log(jnp.where(b > 0, b, 1.0)) + model.log_unit(theta)
     # log(1 + G / b) rather than log(b + G), so that a very large shape keeps its digits.
     growth = jnp.where(b > 0, softplus(log_seen - log_b), log_seen - log_b)
     known = model.scale.proper()
     gammas = jnp.where(known, log_rising(jnp.where(known, a, 1.0), m), lgamma(jnp.where(known, 1.0, a + m)))
-    value = model.log_prior(u) + data_term(model.curve, theta, data) + gammas - m * log_b - (a + m) * growth
+    value = model.log_prior(u) + fit + gammas - m * log_b - (a + m) * growth
     return jnp.where(value < jnp.inf, value, -jnp.inf), log_b + growth

@@ -3,6 +3,15 @@
 from srmjax_kernels._special_gamma import lgamma, log_gamma_density, log_rising
 from srmjax_kernels._special_incomplete_beta import incomplete_beta
 from srmjax_kernels._special_incomplete_gamma import log_incomplete_gamma
-from srmjax_kernels._special_normal import log_ndtr
+from srmjax_kernels._special_normal import erfcx, log_ndtr, log_normal_tails
 
-__all__ = ["incomplete_beta", "lgamma", "log_gamma_density", "log_incomplete_gamma", "log_ndtr", "log_rising"]
+__all__ = [
+    "erfcx",
+    "incomplete_beta",
+    "lgamma",
+    "log_gamma_density",
+    "log_incomplete_gamma",
+    "log_ndtr",
+    "log_normal_tails",
+    "log_rising",
+]

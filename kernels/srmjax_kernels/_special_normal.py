@@ -1,14 +1,13 @@
 """The tails of the normal law, in operations that vectorise."""
 
 import math
-from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from srmjax_kernels._elementary import log, log1p
+from srmjax_kernels._elementary import log, log1p, polynomial
 
 # The polynomial in t = 2u - 1, u = 4 / (4 + z), that meets erfcx(z) / u at 22 Chebyshev points.
 _ERFCX = (
@@ -19,14 +18,6 @@ _ERFCX = (
     -2.0559130916689356e-07, 1.8935531960371555e-08, 2.6675325688407142e-08, -1.8079939866730106e-10,
     -2.155873220242283e-09, -7.1144436678306e-11,
 )  # fmt: skip
-
-
-def polynomial(coefficients: Sequence[Array | float], x: Array) -> Array:
-    """Horner's rule, constant term first. Unlike jnp.polyval it has no loop to break a fusion."""
-    total = coefficients[-1] * x
-    for coefficient in coefficients[-2:0:-1]:
-        total = (total + coefficient) * x
-    return total + coefficients[0]
 
 
 @jax.jit
@@ -43,11 +34,17 @@ def _scaled_tail(z: Array) -> Array:
 
 @jax.custom_jvp
 @jax.jit
-def log_ndtr(z: ArrayLike) -> Array:
-    """The log of the standard normal cdf."""
+def log_normal_tails(z: ArrayLike) -> tuple[Array, Array]:
+    """log Phi(z) and log Phi(-z), for the price of one."""
     z = jnp.asarray(z, jnp.float64)
     tail, exponent = _scaled_tail(z), -0.5 * z * z
-    return jnp.where(z < 0, exponent + log(tail), log1p(-tail * jnp.exp(exponent)))
+    small, large = exponent + log(tail), log1p(-tail * jnp.exp(exponent))
+    return jnp.where(z < 0, small, large), jnp.where(z < 0, large, small)
+
+
+def log_ndtr(z: ArrayLike) -> Array:
+    """The log of the standard normal cdf."""
+    return log_normal_tails(z)[0]
 
 
 @jax.jit
@@ -58,4 +55,7 @@ def _log_ndtr_slope(z: ArrayLike) -> Array:
     return jnp.where(z < 0, 1.0, bell) / (math.sqrt(2 * math.pi) * jnp.where(z < 0, tail, 1 - tail * bell))
 
 
-log_ndtr.defjvps(lambda dz, _, z: dz * _log_ndtr_slope(z))
+@log_normal_tails.defjvp
+def _slopes(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], ...]:
+    (z,), (dz,) = primals, tangents
+    return log_normal_tails(z), (dz * _log_ndtr_slope(z), -dz * _log_ndtr_slope(-z))

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from srmjax_kernels._curve import Curve, Kind
-from srmjax_kernels._elementary import log, log1mexp, log1p, logaddexp, softplus
-from srmjax_kernels._special import lgamma, log_incomplete_gamma, log_ndtr
+from srmjax_kernels._elementary import log, log1mexp, log1p, softplus
+from srmjax_kernels._special import erfcx, lgamma, log_incomplete_gamma, log_normal_tails
 
 __all__ = [
     "DELAYED_S_SHAPED",
@@ -68,10 +68,11 @@ GAMMA = Curve(
 def _inverse_gaussian_split(t: Array, mean: Array, shape: Array) -> _Split:
     root = jnp.sqrt(shape / t)
     z = root * (t / mean - 1)
-    below, above = log_ndtr(z), log_ndtr(-z)
-    # The reflected term is below both in exact arithmetic; rounding must not lift it over them.
-    mirror = jnp.minimum(2 * shape / mean + log_ndtr(-root * (t / mean + 1)), jnp.minimum(below, above))
-    return logaddexp(below, mirror), above + log1mexp(mirror - above)
+    early = z < 0
+    # Both terms of the cdf share the factor exp(-z^2 / 2), so the smaller tail is one sum or difference.
+    near, mirror = (erfcx(x * math.sqrt(0.5)) / 2 for x in (jnp.where(early, -z, z), root * (t / mean + 1)))
+    tail = jnp.minimum(log(jnp.maximum(near + jnp.where(early, mirror, -mirror), 0.0)) - z * z / 2, 0.0)
+    return jnp.where(early, tail, log1mexp(tail)), jnp.where(early, log1mexp(tail), tail)
 
 
 INVERSE_GAUSSIAN = Curve(
@@ -107,11 +108,12 @@ _Standard = Callable[[Array], tuple[Array, Array, Array]]
 
 
 def _normal(z: Array) -> tuple[Array, Array, Array]:
-    return log_ndtr(z), log_ndtr(-z), -z * z / 2 - _LOG_SQRT_TAU
+    return *log_normal_tails(z), -z * z / 2 - _LOG_SQRT_TAU
 
 
 def _logistic(z: Array) -> tuple[Array, Array, Array]:
-    return -softplus(-z), -softplus(z), z - 2 * softplus(z)
+    above = -softplus(z)
+    return -softplus(-z), above, z + 2 * above
 
 
 def _gumbel_min(z: Array) -> tuple[Array, Array, Array]:

@@ -19,7 +19,9 @@ from srmjax.models._families import (
     Weibull,
 )
 from srmjax.models._imprecise import ImpreciseGeometric
+from srmjax.models._jelinski import JelinskiMoranda
 from srmjax.models._nhpp import NHPP
+from srmjax.models._nonparametric import Nonparametric
 from srmjax_kernels._curve import Curve
 
 __all__ = [
@@ -32,9 +34,11 @@ __all__ = [
     "GoelOkumoto",
     "ImpreciseGeometric",
     "InverseGaussian",
+    "JelinskiMoranda",
     "LogLogistic",
     "LogNormal",
     "MusaOkumoto",
+    "Nonparametric",
     "Pareto",
     "PowerLaw",
     "TruncatedGumbelMax",

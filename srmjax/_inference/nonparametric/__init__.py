@@ -1,0 +1,1 @@
+"""The nonparametric order-statistic model: `exact` and `gibbs` each have `fit(problem, **options)`."""

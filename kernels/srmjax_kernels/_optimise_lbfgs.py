@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from srmjax_kernels._likelihood import Failures
 from srmjax_kernels._model import Model
-from srmjax_kernels._optimise_density import Density
+from srmjax_kernels._optimise import Density
 
 _STEPS = 60
 _LEVEL = 1e-4  # a slope at which to hand over: further on, rounding can pass for a gain

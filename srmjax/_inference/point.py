@@ -1,23 +1,29 @@
 """Point estimates: the maximum of the likelihood, and the mode of the posterior."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from srmjax._inference.point_search import End, Search
-from srmjax._inference.problem import Problem
+from srmjax._batch._block import Block
+from srmjax._inference.point_newton import stencil
+from srmjax._inference.point_search import End, search
+from srmjax._inference.point_status import verdicts
+from srmjax._inference.problem import Group, Problem
 from srmjax._inference.spec import Spec
 from srmjax._posterior.base import labels
 from srmjax._posterior.point import PointFit
+from srmjax._run import Rows, _chunk_size, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels import _optimise_density as densities
-from srmjax_kernels._optimise_density import LOG_LIKELIHOOD, Density
+from srmjax_kernels import _optimise as densities
+from srmjax_kernels._optimise import LOG_LIKELIHOOD, Density
 from srmjax_kernels._status import Status
 
 __all__ = ["Optimum", "PointFit", "mle", "mode", "optimum"]
 
-_MOVING = 0.02  # the relative change, in a unit step along a ridge, of a parameter that has no limit there
+_SPIKE = 1e-3  # a relative width: a likelihood still rising there has no bound
+_STATE = 16  # the cost of a row to the search itself, which bounds the rows searched at once
 
 
 class Optimum(NamedTuple):
@@ -44,24 +50,19 @@ def mode(problem: Problem) -> PointFit:
 def optimum(problem: Problem, density: Density, spec: Spec | None = None) -> Optimum:
     """Maximise a density for every data set, under the priors of `spec` if it is given."""
     names, seen = problem.spec.names, problem.batch.n_failures
-    profiled, size = names[0] in problem.spec.free, len(problem.spec.free_theta)
     report, heading = np.empty((2, problem.size, len(names) + 3))
-    root, ends = np.zeros((problem.size, len(names), profiled + size)), np.empty(problem.size, int)
+    root, ends = np.zeros((problem.size, len(names), len(problem.spec.free))), np.empty(problem.size, int)
     for group in problem.groups:
         rows = group.block.rows
         if spec is not None:
             group = replace(group, model=spec.model(group.block.end, seen[rows]))
-        # The log density is this multiple of log(scale), less a term linear in the scale.
+        # The log density has this multiple of log(scale), and otherwise only a term linear in the scale.
         power = seen[rows] + (0 if density is densities.likelihood else group.model.scale.shape - 1)
-        with np.errstate(all="ignore"):  # a row with no optimum may hold anything
-            search = Search(group, density, size, empty=profiled & (power <= 0))
-            at, peak = search.best, (search.end == End.PEAK)[:, None]
-            last_step = np.einsum("ijk,ik->ij", at.report_slopes, at.slope / at.curvature)
-            report[rows] = at.report + np.where(peak, last_step, 0)
-            spread = 1 / np.sqrt(at.curvature * np.maximum(seen[rows, None], 1))
-            root[rows, :, profiled:] = at.report_slopes[:, : len(names)] * spread[:, None]
-            root[rows, 0, :profiled] = 1 / np.sqrt(power[:, None])
-        ends[rows], heading[rows] = search.end, search.heading
+        empty = (power <= 0) & (names[0] in problem.spec.free)
+        ends[rows], report[rows], heading[rows], spread = _maximise(group, density, empty)
+        root[rows, :, root.shape[2] - spread.shape[2] :] = spread / np.sqrt(seen[rows, None, None].clip(1))
+        if root.shape[2] > spread.shape[2]:
+            root[rows, 0, 0] = 1 / np.sqrt(np.where(empty, np.nan, power))
 
     # A peak whose scale overflows is of no more use than none.
     ends[(ends == End.PEAK) & (np.abs(report[:, 0]) > 700)] = End.WALL
@@ -72,53 +73,54 @@ def optimum(problem: Problem, density: Density, spec: Spec | None = None) -> Opt
     report[:, LOG_LIKELIHOOD] += problem.log_constant
     root[ends != End.PEAK] = np.nan
     what = "likelihood" if density is densities.likelihood else "posterior density"
-    return Optimum(report, root, *_verdicts(problem, what, ends, report, heading))
+    return Optimum(report, root, *verdicts(problem, what, ends, report, heading))
 
 
-def _verdicts(
-    problem: Problem, what: str, ends: np.ndarray, report: Floats, heading: Floats
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's status and message. Rows that ended alike share the work."""
-    spec, codes = problem.spec, np.zeros(problem.size, np.int8)
-    messages = np.full(problem.size, f"the {what} has a maximum here", object)
-    if not len(rows := np.flatnonzero(ends != End.PEAK)):
-        return codes, messages
-    values, change = (x[rows, : len(spec.names)] for x in (report, heading))
-    values[:, 0] = 1  # the scale is reported as its log
-    with np.errstate(all="ignore"):
-        # 2 is off to infinity, -2 to minus infinity, and 1 down to zero.
-        change = change / values
-        trends = np.where(change > _MOVING, 2 * np.sign(values), change < -_MOVING)
-    trends[(trends == 1) & [spec.signed(name) for name in spec.names]] = 0
-    table = np.column_stack([ends[rows], np.minimum(problem.batch.n_failures[rows], 2), trends]).astype(int)
-    kinds, which = np.unique(table, axis=0, return_inverse=True)
-    for k, (end, seen, *trend) in enumerate(kinds):
-        alike = rows[which.ravel() == k]
-        codes[alike], messages[alike] = _verdict(spec, what, End(end), seen, trend)
-    return codes, messages
+def _maximise(group: Group, density: Density, empty: np.ndarray) -> tuple[Any, ...]:
+    """For each row: how the search ended, its report and heading, and a root of the inverse curvature."""
+    size = len(group.model.free)
+    cost = 8 * len(stencil(size)) * min(group.block.width, 256)  # small chunks, for the last few rows
+    chunk = _chunk_size(len(empty), cost)
+    ceiling = _spike(group.raw) if density is densities.likelihood else np.full(len(empty), np.inf)
+
+    def run(kernel: Callable[..., Any], rows: Rows, u: Floats) -> Floats:
+        def part(index: Rows) -> Any:
+            return rowwise(kernel, *group.take(rows[index]), u.T[index], density=density)
+
+        # However few rows are left, fill the chunk that is already compiled.
+        index = np.minimum(np.arange(max(len(rows), chunk)), len(rows) - 1)
+        return map_rows(part, index, cost)[: len(rows)].T.copy()
+
+    def solve(index: Rows) -> tuple[Any, ...]:
+        index = np.unique(index)
+
+        def evaluate(rows: Rows, u: Floats) -> Floats:
+            return run(densities.evaluate, index[rows], u)
+
+        def approach(rows: Rows, u: Floats) -> Floats:
+            from srmjax_kernels._optimise_lbfgs import approach
+
+            return run(approach, index[rows], u)
+
+        with np.errstate(all="ignore"):  # a row with no optimum may hold anything
+            at, end, heading = search(
+                evaluate, approach, np.zeros((size, len(index))), empty[index], ceiling[index]
+            )
+            last_step = np.sum(at.report_slopes * (at.slope / at.curvature), axis=1)
+            report = at.report + np.where(end == End.PEAK, last_step, 0)
+            spread = at.report_slopes[:LOG_LIKELIHOOD] / np.sqrt(at.curvature)
+        return end, report.T, heading.T, np.moveaxis(spread, -1, 0)
+
+    return tuple(map_rows(solve, np.arange(len(empty)), _STATE))
 
 
-def _verdict(spec: Spec, what: str, end: End, seen: int, trends: list[int]) -> tuple[Status, str]:
-    cause = ("there are no failures: ", "there is only one failure: ", "")[seen]
-    if end == End.EMPTY:
-        return Status.BOUNDARY, f"{cause}the {what} is highest at {spec.names[0]} = 0"
-    if end == End.LOST:
-        return Status.NOT_CONVERGED, f"{cause}the search found no maximum of the {what}, nor that it has none"
-    if end == End.FLAT:
-        return (
-            Status.NO_FINITE_OPTIMUM,
-            f"{cause}the data cannot tell the parameters apart: the {what} is flat",
-        )
-    limits = {2: "infinity", -2: "minus infinity", 1: "0"}
-    moves = [f"{name} goes to {limits[t]}" for name, t in zip(spec.names, trends, strict=True) if t]
-    way = f"as {' and '.join(moves)}" if moves else "along a ridge"
-    if end == End.UNBOUNDED:
-        return Status.NO_FINITE_OPTIMUM, f"{cause}the {what} grows without bound {way}"
-    if trends[0] == 2 and spec.curve.bounded:
-        cause = cause or "the data show too little growth to bound the total: "
-    status = Status.BOUNDARY if set(trends) - {0} == {1} else Status.NO_FINITE_OPTIMUM
-    beyond = ", and is still rising where the numbers overflow" if end == End.WALL else ""
-    return status, f"{cause}the {what} keeps rising {way}{beyond}"
+def _spike(block: Block) -> Floats:
+    """Where all failures fall at one time, the log-likelihood for each of a curve that closes in on it."""
+    if block.kind == "counts":
+        return np.full(len(block.rows), np.inf)
+    times, seen = block.off_zero().points, block.n_failures.clip(1)
+    tied = np.all((times == times[:, :1]) | (block.counts == 0), axis=1)
+    return np.where(tied, np.log(seen / (_SPIKE * times[:, 0])) - 1, np.inf)
 
 
 def _fit(problem: Problem, found: Optimum) -> PointFit:

@@ -121,12 +121,12 @@ def _on_terminal() -> bool:
     return not _bars and sys.stderr is not None and sys.stderr.isatty()
 
 
-def _progress(stack: ExitStack, total: int) -> Callable[[int], None]:
+def _progress(stack: ExitStack, total: int, things: str = "data sets") -> Callable[[int], None]:
     from rich.console import Console
     from rich.progress import Progress
 
     bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True, redirect_stdout=False))
     _bars.append(bar)
     stack.callback(_bars.remove, bar)
-    task = bar.add_task(f"{total:,} data sets", total=total)
+    task = bar.add_task(f"{total:,} {things}", total=total)
     return lambda done: bar.update(task, completed=done)

@@ -74,9 +74,8 @@ def settle(data: Columns, options: Options) -> None:
 
 
 def _never_falls(values: Floats, rises: int) -> bool:
-    return (
-        len(values) > rises and (steps := values[1:] - values[:-1]).min() >= 0 and (steps > 0).sum() >= rises
-    )
+    steps = np.diff(values)
+    return bool((steps >= 0).all() and (steps > 0).sum() >= rises)
 
 
 def is_serial(values: Floats) -> bool:
@@ -122,7 +121,7 @@ def check_gaps_against_times(data: Columns) -> None:
     if not differ(1).any():
         return
     choices = option("columns", data.choice(time="time"), data.choice(gap="gap"))
-    factor = gaps.sum() / times[-1] if times[-1] else 1
+    factor = gaps.sum() / times[-1] if times[-1] > 1 / _LARGEST else 1
     if len(gaps) < 2 or differ(factor).any():
         data.refuse(
             differ(1), "gap", f"the gap {{}} disagrees with {data.label('time')}; choose one with {choices}"

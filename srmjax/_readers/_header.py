@@ -73,7 +73,7 @@ def _from_grid(grid: Grid, options: Options) -> Table:
     if header is None:
         table.columns = [column for column in columns if not all(map(is_blank, column))]
         legend = {int(found[1]): found[2] for line in prose if (found := _LEGEND.fullmatch(line))}
-        folds = len(table.columns) % max(legend, default=1) == 0 and max(legend, default=0) > 1
+        folds = max(legend, default=0) > 1 and len(table.columns) % max(legend) == 0
         period = max(legend) if folds else len(table.columns)
         table.names = [legend.get(i % period + 1, "") for i in range(len(table.columns))]
     else:
@@ -82,7 +82,7 @@ def _from_grid(grid: Grid, options: Options) -> Table:
     return table
 
 
-def _header_and_first_row(rows: list[list[Cell]], options: Options) -> tuple[int | None, int]:
+def _header_and_first_row(rows: list[Sequence[Cell]], options: Options) -> tuple[int | None, int]:
     shares = [*map(_share_of_values, rows), 1.0]
     # The header is above the first two rows in a row that are mostly values.
     stop = next((i for i in range(len(rows)) if min(shares[i : i + 2]) > 0.5), len(rows))

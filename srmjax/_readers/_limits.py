@@ -8,6 +8,8 @@ LIMITS = {
     "rows": 2_000_000,
     "columns": 16_384,
     "cells": 25_000_000,
+    "characters in a line": 2**20,
+    "times its packed size": 200,
 }
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -28,14 +29,14 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 def numbers(table: Table, column: int, decimal: str | None, whole: bool = False) -> Floats:
     """A column's numbers, with NaN for each cell that is not one."""
     cells = table.columns[column]
-    texts = {cell for cell in cells if isinstance(cell, str)}
-    joined = "".join(texts)
-    if not re.search(r"[^\d.eE+-]", joined) and ("." not in joined or (table.separator == "," != decimal)):
-        try:
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    joined = " ".join(texts)
+    # Most columns are plain numbers, whose point, if they have one, cannot mark thousands.
+    point_is_decimal = decimal != "," and (table.separator == "," or re.search(r"\.(?!\d{3}\b)", joined))
+    if not re.search(r"[^\d .eE+-]", joined) and ("." not in joined or point_is_decimal):
+        with suppress(ValueError):
             return np.array(cells, dtype=np.float64)
-        except ValueError:
-            pass
-    tidy = {text: _tidy(text) for text in texts}
+    tidy = {text: _tidy(text) for text in set(texts)}
     mark = decimal or _decimal_mark(table, column, set(tidy.values()), whole)
     if mark == "," and "," in joined:
         table.notes.append(f"The comma in {table.label(column)} is a decimal mark.")

@@ -39,7 +39,7 @@ def _table(names: Iterable[object], columns: Iterable[Iterable[Any]], place: str
 def library_of(source: object) -> str | None:
     """Whose frame `source` is, found without importing any of them."""
     libraries = {cls.__module__.partition(".")[0] for cls in type(source).__mro__}
-    is_frame = hasattr(source, "columns") or hasattr(source, "to_frame")
+    is_frame = hasattr(type(source), "columns") or hasattr(type(source), "to_frame")
     return min(libraries & {"pandas", "polars", "pyarrow"}, default=None) if is_frame else None
 
 
@@ -73,6 +73,8 @@ def is_json(text: str) -> bool:
 
 def from_json(text: str) -> Table | Grid:
     # An object costs several times the memory of a cell.
+    if '"' not in text[:4096] and text.count("[") == 1:  # a plain list of numbers
+        check_size(text.count(","), "rows")
     check_size(text.count(",") + 3 * (text.count("{") + text.count("[")), "cells")
     try:
         documents = _documents(text)
@@ -99,7 +101,7 @@ def _from_list(items: list[Any]) -> Table | Grid:
     check_size(len(items), "rows")
     if all(isinstance(item, list) for item in items):
         check_shape(len(items), max(map(len, items), default=0))
-        return Grid([list(map(cell_of, row)) for row in items], list(range(1, len(items) + 1)), "item")
+        return Grid.of(enumerate((tuple(map(cell_of, row)) for row in items), 1), "item")
     if not all(isinstance(item, dict) for item in items):
         return _table([""], [items], "item")
     # Jira's API keeps an issue's fields one level down.

@@ -1,6 +1,6 @@
 """A sheet of cells as decoded, and the table of named columns that is found in it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -21,11 +21,16 @@ class LayoutError(DataError):
 class Grid:
     """The rows that are not blank, with any title, header and totals still among them."""
 
-    rows: list[list[Cell]]
+    rows: list[Sequence[Cell]]
     lines: list[int]
     place: str = "row"  # what `lines` count
     separator: str = ""  # " " stands for any run of white space
     notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, numbered: Iterable[tuple[int, Sequence[Cell]]], place: str) -> Self:
+        filled = {line: row for line, row in numbered if not all(map(is_blank, row))}
+        return cls(list(filled.values()), list(filled), place)
 
 
 @dataclass

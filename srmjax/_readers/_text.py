@@ -62,11 +62,8 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def split(text: str, decimal: str | None) -> Grid:
-    if '"' not in text:
-        check_size(text.count("\n") - text.count("\n\n") - text.count("\n\r\n"), "rows")
+    _check_lines(text)
     separator = _separator(text[:_SAMPLE], decimal)
-    for mark in " \t" if separator == " " else separator:
-        check_size(text.count(mark) // (8 if mark == " " else 1), "cells")
     text = re.sub(r'\A"?sep=[^\r\n]*', "", text)
     # In a single column, only a writer of comma-separated values has a reason to quote a comma.
     quotes_commas = not separator and re.search(r'"[^"\r\n]*,', text[:_SAMPLE])
@@ -76,7 +73,7 @@ def split(text: str, decimal: str | None) -> Grid:
         width = 0
         for line, row in _spaced(text) if separator == " " else _separated(text, separator):
             if (joined := "".join(row)).strip() and not _RULE.fullmatch(joined):
-                grid.rows.append(row)  # type: ignore[arg-type]
+                grid.rows.append(tuple(row))  # which the garbage collector need not revisit
                 grid.lines.append(line)
                 if len(row) > width or not len(grid.rows) % 1024:
                     check_shape(len(grid.rows), width := max(width, len(row)))
@@ -84,6 +81,17 @@ def split(text: str, decimal: str | None) -> Grid:
         csv.field_size_limit(field_limit)
     check_shape(len(grid.rows), width)
     return grid
+
+
+def _check_lines(text: str) -> None:
+    newline, longest = "\n" if "\n" in text else "\r", LIMITS["characters in a line"]
+    if '"' not in text:  # a quoted field can span lines
+        check_size(text.count(newline) - text.count(newline * 2) - text.count("\n\r\n"), "rows")
+    start = 0
+    while len(text) - start > longest:
+        if (end := text.rfind(newline, start, start + longest + 1)) < 0:
+            check_size(len(text) - start, "characters in a line")
+        start = end + 1
 
 
 def _separated(text: str, separator: str, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
@@ -116,11 +124,11 @@ def _spaced(text: str) -> Iterator[tuple[int, list[str]]]:
     width = max(widths, key=lambda n: (widths[n] * n, n), default=1)
     for number, line in enumerate(_lines(text), 1):
         if _NUMBERS.fullmatch(line):
-            yield number, line.split(maxsplit=LIMITS["columns"])
+            yield number, line.split()
             continue
         line = line.strip()
         names = line.removeprefix("#").strip()
-        phrases = re.split(r"\s{2,}|\t", names, maxsplit=LIMITS["columns"])
+        phrases = re.split(r"\s{2,}|\t", names)
         fitting = [cells for cells in (phrases, _words(names)) if len(cells) == width]
         is_comment = line.startswith("#") and not any(map(meaning, fitting[0] if fitting else ()))
         if is_comment or re.match(r"(?i)column ?\d+ ?:", line):
@@ -130,7 +138,7 @@ def _spaced(text: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _words(line: str) -> list[str]:
-    return [match[1] or match[2] or "" for match in islice(_WORD.finditer(line), LIMITS["columns"] + 1)]
+    return [match[1] or match[2] or "" for match in _WORD.finditer(line)]
 
 
 def _separator(sample: str, decimal: str | None) -> str:
@@ -139,7 +147,7 @@ def _separator(sample: str, decimal: str | None) -> str:
         return declared[1]
     lines = [line.strip() for line in islice(_lines(sample), 400) if line.strip()]
     for name, value in pairwise(lines):
-        if _DIGIT.match(value.removeprefix('"')):
+        if re.match(r'"?(?:\d|\w{3,9}\.? \d\d?,? \d{4})', value):
             if not re.search(r"[,;|\t]|  ", name) and not is_unit(name) and _is_one_name(name):
                 return ""  # so any commas and spaces are within its numbers or dates
             break

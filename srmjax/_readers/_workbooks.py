@@ -13,7 +13,7 @@ from srmjax._errors import DataError
 from srmjax._readers._limits import check_shape, check_size
 from srmjax._readers._quoting import quote
 from srmjax._readers._records import cell_of
-from srmjax._readers._table import Grid, is_blank
+from srmjax._readers._table import Grid
 
 _FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]+)(\d+)["'][^<>/]*>""")
 _SHARED_TEXT = re.compile(rb"""\st=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d+)""")
@@ -44,21 +44,20 @@ def sheets_of(content: bytes) -> dict[str, Callable[[], Grid]]:
 
 
 def _grid(book: Any, name: str) -> Grid:
-    grid = Grid([], [])
     with refusing_damage("a workbook"):
         sheet = book.get_sheet_by_name(name)
         check_shape(sheet.height, sheet.width)
-        for line, values in enumerate(sheet.to_python(), (sheet.start or (0, 0))[0] + 1):
-            row = list(map(cell_of, values))
-            if not all(map(is_blank, row)):
-                grid.rows.append(row)
-                grid.lines.append(line)
-    return grid
+        rows = (tuple(map(cell_of, values)) for values in sheet.to_python())
+        return Grid.of(enumerate(rows, (sheet.start or (0, 0))[0] + 1), "row")
 
 
 def _check_archive(archive: zipfile.ZipFile) -> None:
     """Measure the sheets first: calamine allocates the whole rectangle around a sheet's cells."""
-    check_size(sum(entry.file_size for entry in archive.infolist()), "unpacked bytes")
+    unpacked = sum(entry.file_size for entry in archive.infolist())
+    check_size(unpacked, "unpacked bytes")
+    # Real sheets pack by a factor of 5 to 50. A small workbook is harmless at any factor.
+    packed = max(sum(entry.compress_size for entry in archive.infolist()), 2**17)
+    check_size(unpacked // packed, "times its packed size")
     names = archive.namelist()
     if "content.xml" in names:
         _check_ods(archive)

@@ -1,6 +1,7 @@
 """Bayesian software reliability: from a log of failures to the whole posterior."""
 
 from srmjax import checks, models, priors, study
+from srmjax._assess import assess
 from srmjax._batch import Batch
 from srmjax._data import FailureCounts, FailureTimes
 from srmjax._errors import DataError, DataWarning, FitWarning
@@ -17,6 +18,7 @@ __all__ = [
     "FailureTimes",
     "FitWarning",
     "Marginal",
+    "assess",
     "checks",
     "compare",
     "models",

@@ -1,0 +1,70 @@
+"""The trends that a forecast averages over, as one curve, and the prior over them.
+
+With z = (t / scale)^shape, the four forms are 1 - exp(-z), z / (1 + z), log(1 + z) and z.
+The first two level off. At shape 1 they are Goel-Okumoto, Pareto, Musa-Okumoto and a constant rate.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srmjax_kernels._curve import Curve
+from srmjax_kernels._elementary import log, log1mexp, log1p, softplus
+
+FORMS = {"Weibull": 1 / 3, "log-logistic": 1 / 3, "logarithmic": 1 / 6, "power law": 1 / 6}  # prior weights
+N_BOUNDED = 2
+# Log-normal priors, as the median and the sd of the log. The scale is in lengths of the test.
+SHAPE, SCALE = (1.5, 0.6), (1.0, 1.0)
+LOGARITHMIC_SCALE = (0.25, 1.0)  # this form bends more slowly than the bounded ones
+
+
+def _by_form(form: Array, *values: Array | float) -> Array:
+    return jnp.where(form < 2, jnp.where(form == 0, *values[:2]), jnp.where(form == 2, *values[2:]))
+
+
+def _log_mass(start: Array, width: Array, form: Array, shape: Array, scale: Array) -> Array:
+    """log(G(start + width) - G(start)) without cancellation, for start >= 0."""
+    low, high = shape * log(start / scale), shape * log((start + width) / scale)
+    rise = high + log1mexp(-shape * log1p(width / start))  # all three are logs of z
+    relative = rise - softplus(low)
+    weibull = log1mexp(-jnp.exp(rise)) - jnp.exp(low)
+    return _by_form(form, weibull, relative - softplus(high), log(softplus(relative)), rise)
+
+
+def _log_split(t: Array, form: Array, shape: Array, scale: Array) -> tuple[Array, Array]:
+    log_z = shape * log(t / scale)
+    rest = _by_form(form, -jnp.exp(log_z), -softplus(log_z), -jnp.inf, -jnp.inf)
+    return _log_mass(jnp.zeros(()), t, form, shape, scale), rest
+
+
+def _log_slope(t: Array, form: Array, shape: Array, scale: Array) -> Array:
+    log_time = log(t / scale)
+    damping = softplus(shape * log_time)
+    damping = _by_form(form, jnp.exp(shape * log_time), 2 * damping, damping, 0.0)
+    return log(shape / scale) + (shape - 1) * log_time - damping
+
+
+TREND = Curve(
+    {"form": "shape", "shape": "shape", "scale": "time"}, _log_split, _log_slope, False, log_mass=_log_mass
+)
+
+
+def log_normal_weights(values: np.ndarray, median: float, sd: float) -> np.ndarray:
+    """The weights of a log-normal law on values that are evenly spaced in their logs."""
+    weights = np.exp(-((np.log(values / median) / sd) ** 2) / 2)
+    return weights / weights.sum()
+
+
+def trends() -> np.ndarray:
+    """Four rows: each trend's form, shape, scale and prior weight."""
+    blocks = []
+    for form, (name, share) in enumerate(FORMS.items()):
+        median, sd = LOGARITHMIC_SCALE if name == "logarithmic" else SCALE
+        shapes, scales = 2 ** (np.arange(-12, 21) / 6), median * np.exp(sd * np.arange(-16, 11) / 4)
+        if name == "power law":
+            # Its scale is redundant, and no rate rises for ever: the other forms cover one that rises now.
+            shapes, scales = shapes[shapes <= 1], np.ones(1)
+        weights = np.outer(log_normal_weights(shapes, *SHAPE), log_normal_weights(scales, median, sd))
+        columns = np.broadcast_arrays(form, shapes[:, None], scales, share * weights)
+        blocks.append(np.reshape(columns, (4, -1)))
+    return np.hstack(blocks)

@@ -1,0 +1,5 @@
+"""A release decision from one log of failures."""
+
+from srmjax._assess.assessment import Assessment, assess
+
+__all__ = ["Assessment", "assess"]

@@ -30,7 +30,9 @@ def _compiled(kernel: Callable[..., Any], static: tuple[tuple[str, Any], ...], s
         mesh = jax.sharding.Mesh(np.array(jax.local_devices()), ("rows",))
         rows = jax.sharding.PartitionSpec("rows")
         function = jax.shard_map(function, mesh=mesh, in_specs=rows, out_specs=rows, check_vma=False)
-    return jax.jit(function)
+    # XLA keeps to 256-bit vectors unless asked, even where the processor has wider ones.
+    options = {"xla_cpu_prefer_vector_width": 512} if jax.default_backend() == "cpu" else None
+    return jax.jit(function, compiler_options=options)
 
 
 def rowwise(kernel: Callable[..., Any], *args: Any, **static: Any) -> Any:

@@ -7,10 +7,12 @@ so follow a ridge however thin and curved it is.
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.ndimage import map_coordinates
 from jax.typing import ArrayLike
@@ -33,7 +35,7 @@ GRIDS: dict[int, tuple[tuple[int, ...], ...]] = {
 TOLERANCE = 1e-4
 
 Coordinates = tuple[Array, ...]
-Tilt = Callable[[Mixture], Array]
+Tilt = Callable[..., Array]  # (a mixture, scalars) -> the log of a factor for each component
 
 
 class Quadrature(NamedTuple):
@@ -45,61 +47,78 @@ class Quadrature(NamedTuple):
     status: Array
 
 
-def _rule(
-    log_density: Callable[[Coordinates], Array], grid: tuple[int, ...], swap: ArrayLike
+def plane_rule(
+    log_density: Callable[[Coordinates], Array], grid: tuple[int, ...], swap: Any, xp: ModuleType = jnp
 ) -> tuple[Coordinates, Array, Span]:
-    """Nodes and weights of shape `grid` that cover a density, and the outer axis's span."""
-    if not grid:
-        return (), jnp.ones(()), Span(*jnp.zeros(4))
-    if len(grid) == 1:
-        span, _ = locate(lambda u: log_density((u,)), 24)
-        u, weights = span.nodes(*grid)
-        return (u,), weights, span
+    """Nodes and weights of shape `grid` that cover a density, and the outer axis's span.
+
+    With `swap`, the second parameter is the outer. Its shape is that of a batch of densities.
+    """
 
     def ordered(outer: Array, inner: Array) -> Coordinates:
-        return jnp.where(swap, inner, outer[:, None]), jnp.where(swap, outer[:, None], inner)
+        flag, outer = swap[..., None, None], outer[..., None]
+        return xp.where(flag, inner, outer), xp.where(flag, outer, inner)
 
     def conditionals(outer: Array) -> tuple[Span, Array]:
-        return locate(lambda inner: log_density(ordered(outer, inner)), 16, outer.shape)
+        return locate(lambda inner: log_density(ordered(outer, inner)), 16, outer.shape, xp=xp)
 
-    span, _ = locate(lambda outer: conditionals(outer)[1], 16)
-    outer, outer_weights = span.nodes(grid[0])
-    inner, inner_weights = conditionals(outer)[0].nodes(grid[1])
-    return ordered(outer, inner), outer_weights[:, None] * inner_weights, span
+    span, _ = locate(lambda outer: conditionals(outer)[1], 16, swap.shape, slices=False, xp=xp)
+    outer, outer_weights = span.nodes(grid[0], xp)
+    inner, inner_weights = conditionals(outer)[0].nodes(grid[1], xp)
+    return ordered(outer, inner), outer_weights[..., None] * inner_weights, span
 
 
-def _evaluate(model: Model, data: Failures, u: Coordinates, tilt: Tilt | None) -> tuple[Array, Mixture]:
+def density(
+    model: Model, data: Failures, u: Coordinates, *scalars: Array, tilt: Tilt | None = None
+) -> tuple[Array, Mixture]:
+    """The log posterior density at u, plus the tilt if given, and the components there, unweighted."""
     values, log_rate = log_joint(model, data, u)
     shape = model.scale.shape + n_failures(data)
-    mixture = Mixture(model.curve, data.end, Weights(jnp.ones_like(values)), model.values(u), shape, log_rate)
+    mixture = Mixture(model.curve, data.end, Weights(jnp.ones(())), model.values(u), shape, log_rate)
     if tilt is not None:
-        values += tilt(mixture)
+        values += tilt(mixture, *scalars)
     return jnp.where(jnp.isnan(values), -jnp.inf, values), mixture
 
 
-def integrate(
-    model: Model, data: Failures, swap: ArrayLike = False, *, level: int, tilt: Tilt | None = None
-) -> Quadrature:
-    """Integrate the posterior, times exp(tilt) if given. With `swap`, the second parameter is the outer."""
-    grid = GRIDS[len(model.free)][level]
-    frozen = lax.stop_gradient((model, data))
-    u, widths, span = _rule(lambda u: _evaluate(*frozen, u, tilt)[0], grid, swap)
-    u = tuple(x.ravel() for x in u)
-    values, mixture = _evaluate(model, data, u, tilt)
-    values, widths = values.ravel(), widths.ravel()
+def weigh(values: Array, widths: Array, grid: tuple[int, ...]) -> tuple[Weights, Array, Array, Array]:
+    """A rule's normalised weights, log mass, error and status, from the log density at its nodes."""
     log_mass = log_sum(values, widths)
     weights = Weights(widths * jnp.exp(values - log_mass), grid)
     error = weights.error(jnp.ones(()))
-
     # The rule ends where the density vanishes. If it never does, there is no finite mass.
-    table = weights.values.reshape(grid)
-    rims = (jnp.sum(table.take(jnp.array([0, -1]), axis)) for axis in range(len(grid)))
-    contained = (sum(rims, jnp.zeros(())) < 1e-7) & jnp.isfinite(log_mass)
-    status = jnp.where(
-        contained, jnp.where(error < TOLERANCE, Status.OK, Status.NOT_CONVERGED), Status.IMPROPER
-    )
-    mixture = mixture._replace(weights=weights, log_rate=mixture.log_rate.ravel())
-    return Quadrature(mixture, u, span, log_mass, error, status)
+    rim = np.pad(np.zeros([n - 2 for n in grid]), 1, constant_values=1).ravel() if grid else np.zeros(1)
+    contained = (jnp.sum(weights.values * rim) < 1e-7) & jnp.isfinite(log_mass)
+    status = jnp.where(error < TOLERANCE, Status.OK, Status.NOT_CONVERGED)
+    return weights, log_mass, error, jnp.where(contained, status, Status.IMPROPER)
+
+
+def integrate(
+    model: Model,
+    data: Failures,
+    swap: ArrayLike = False,
+    *scalars: Array,
+    level: int,
+    tilt: Tilt | None = None,
+) -> Quadrature:
+    """Integrate the posterior, times exp(tilt(mixture, *scalars)) if given."""
+    grid = GRIDS[len(model.free)][level]
+    frozen = lax.stop_gradient((model, data))
+
+    def log_density(u: Coordinates) -> Array:
+        return density(*frozen, u, *scalars, tilt=tilt)[0]
+
+    u: Coordinates = ()
+    widths, span = jnp.ones(()), Span(*jnp.zeros(4))
+    if len(grid) == 1:
+        span, _ = locate(lambda x: log_density((x,)), 24)
+        nodes, widths = span.nodes(*grid)
+        u = (nodes,)
+    elif grid:
+        u, widths, span = plane_rule(log_density, grid, jnp.asarray(swap))
+    u = tuple(x.ravel() for x in u)
+    values, mixture = density(model, data, u, *scalars, tilt=tilt)
+    weights, *outcome = weigh(values.ravel(), widths.ravel(), grid)
+    return Quadrature(mixture._replace(weights=weights, log_rate=mixture.log_rate.ravel()), u, span, *outcome)
 
 
 def outer_parameter(result: Quadrature, prior: Prior) -> Smooth:

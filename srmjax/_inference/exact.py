@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from jax import Array
 
 from srmjax._errors import DataError
 from srmjax._inference.posterior import CurvePosterior
@@ -13,9 +12,7 @@ from srmjax._posterior.marginal import Marginal, Values
 from srmjax._run import Rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import _quantities as quantities
-from srmjax_kernels._likelihood import Failures
-from srmjax_kernels._model import Model
-from srmjax_kernels._quadrature import GRIDS, draw, integrate, outer_parameter
+from srmjax_kernels._quadrature import GRIDS, draw, outer_parameter
 from srmjax_kernels._status import Status
 
 
@@ -45,22 +42,17 @@ class ExactPosterior(CurvePosterior):
         return Marginal(name, laws, support=support, tails=self._tails(quantities.parameter, index))
 
     def _sample(self, n: int, seed: int) -> dict[str, Floats]:
+        def query(state: Any, rows: Rows) -> Any:
+            result, model, data = state
+            draws = rowwise(draw, self._problem.keys(seed, rows), model, data, result, n=n)
+            return np.stack(draws, axis=1), result.error
+
+        source = self._problem.quadratures()
+        source.parts = [part._replace(costs=tuple(max(c, n) for c in part.costs)) for part in source.parts]
         # Draws are uniform within a cell, so they need smaller cells than an integral does.
-        grids = GRIDS[len(self._spec.free_theta)][1:] or GRIDS[0]
-        first = len(GRIDS[len(self._spec.free_theta)]) - len(grids)
-
-        def state(model: Model, data: Failures, rows: Rows, level: int) -> Any:
-            return rowwise(_draw, self._problem.keys(seed, rows), model, data, level=first + level, n=n)
-
-        source = self._problem.source(state, tuple(max(math.prod(grid), n) for grid in grids))
+        source.level[:] = np.maximum(self._mixtures.level, bool(self._spec.free_theta))
         source.failed = self._mixtures.failed
-        draws = source.evaluate(lambda answer, _: (np.stack(answer[0], axis=1), answer[1]), "sampling")
-        return dict(zip(self._names, np.moveaxis(draws, 1, 0), strict=True))
-
-
-def _draw(key: Array, model: Model, data: Failures, level: int, n: int) -> tuple[tuple[Array, ...], Array]:
-    result = integrate(model, data, level=level)
-    return draw(key, model, data, result, n), result.error
+        return dict(zip(self._names, np.moveaxis(source.evaluate(query, "sampling"), 1, 0), strict=True))
 
 
 def fit(problem: Problem) -> ExactPosterior:

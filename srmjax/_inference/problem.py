@@ -1,7 +1,7 @@
 """A model and its data, laid out for the kernels."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,13 +13,14 @@ from srmjax._batch import Batch, as_batch
 from srmjax._batch._block import Block
 from srmjax._data import Data
 from srmjax._errors import DataError
+from srmjax._inference.quadrature import integrate_rows, steered
 from srmjax._inference.spec import Spec
 from srmjax._posterior.source import Part, Source
 from srmjax._run import Rows, keys, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels._likelihood import Failures, log_constant
 from srmjax_kernels._model import Model
-from srmjax_kernels._quadrature import GRIDS, integrate
+from srmjax_kernels._quadrature import GRIDS, Tilt
 from srmjax_kernels._status import Status
 
 
@@ -36,7 +37,7 @@ class Group:
 
 
 class Integral(NamedTuple):
-    source: Source  # of (the kernels' Quadrature, the model)
+    source: Source  # see `Problem.quadratures`
     log_mass: Floats  # the log evidence less `log_constant`; under an improper prior, up to a constant
     error: Floats
     codes: np.ndarray
@@ -62,25 +63,34 @@ class Problem:
         """A key for each of these places. A slice of a batch gets the keys that it has in the whole."""
         return keys(seed, self.batch._ids[rows])
 
-    def source(self, state: Callable[[Model, Failures, Rows, int], Any], nodes: tuple[int, ...]) -> Source:
-        """A source of `state(model, data, places in the batch, level)`, which uses `nodes[level]` values of theta."""
+    def source(
+        self, state: Callable[[Model, Failures, Rows, int], Any], nodes: tuple[int, ...], widest: int = 256
+    ) -> Source:
+        """A source of `state(model, data, places in the batch, level)`.
+
+        It uses `nodes[level]` values of theta, each with at most `widest` points of the data at once.
+        """
 
         def part(group: Group) -> Part:
             def compute(index: Rows, level: int) -> Any:
                 return state(*group.take(index), group.block.rows[index], level)
 
-            return Part(group.block.rows, compute, tuple(n * min(group.block.width, 256) for n in nodes))
+            return Part(group.block.rows, compute, tuple(n * min(group.block.width, widest) for n in nodes))
 
         return Source(self.shape, [part(group) for group in self.groups])
 
-    def grid_source(self, state: Callable[[Model, Failures, Rows, int], Any]) -> Source:
-        return self.source(state, tuple(map(math.prod, GRIDS[len(self.spec.free_theta)])))
+    def quadratures(
+        self, swap: bool = False, tilt: Tilt | None = None, scalars: Sequence[float] = ()
+    ) -> Source:
+        """A source of (the kernels' Quadrature, the model, the data)."""
 
-    def quadratures(self, swap: bool) -> Source:
         def state(model: Model, data: Failures, rows: Rows, level: int) -> Any:
-            return rowwise(integrate, model, data, np.full(len(rows), swap), level=level), model
+            columns = (np.full(len(rows), value, np.float64) for value in scalars)
+            result = integrate_rows(model, data, swap, *columns, level=level, alone=not self.shape, tilt=tilt)
+            return result, model, data
 
-        return self.grid_source(state)
+        dimensions = len(self.spec.free_theta)
+        return self.source(state, tuple(map(math.prod, GRIDS[dimensions])), 8 if steered(dimensions) else 256)
 
     @cached_property
     def integral(self) -> Integral:
@@ -90,7 +100,7 @@ class Problem:
             log_mass, error, code = map(np.asarray, (state[0].log_mass, state[0].error, state[0].status))
             return (log_mass, error, code), np.where(code == Status.IMPROPER, 0, error)
 
-        source = self.quadratures(swap=False)
+        source = self.quadratures()
         (log_mass, error, codes), _, source.level[:] = source.refine(query)
         if not self.spec.improper:
             # Proper priors leave a proper posterior, so part of it lies out of the rule's reach.

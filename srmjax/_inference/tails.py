@@ -5,34 +5,37 @@ the posterior times the quantity searches the whole line afresh, and so finds a 
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from srmjax._inference.problem import Problem
 from srmjax._posterior.marginal import Tails
-from srmjax._run import Rows, rowwise
+from srmjax._run import Rows
 from srmjax._validate import Floats
 from srmjax_kernels import _quantities as quantities
-from srmjax_kernels._laws import Answer
-from srmjax_kernels._likelihood import Failures
-from srmjax_kernels._model import Model
-from srmjax_kernels._quadrature import integrate
+from srmjax_kernels._mixture import Mixture
 from srmjax_kernels._release import release_time
 from srmjax_kernels._status import Status
 
 
-def _log_expectation(model: Model, data: Failures, x: Array, *scalars: Array, **static: Any) -> Answer:
-    def tilt(mixture: Any) -> Array:
-        return getattr(static["law"](mixture, *scalars), static["method"])(x)
+class _Tilt(NamedTuple):
+    """A method of a quantity's components, in a form that can key a compilation."""
 
-    result = integrate(model, data, level=static["level"], tilt=tilt)
+    law: Callable[..., Any]
+    method: str
+
+    def __call__(self, mixture: Mixture, x: Array, *scalars: Array) -> Array:
+        return getattr(self.law(mixture, *scalars), self.method)(x)
+
+
+def _log_mass(state: Any, _: Rows) -> tuple[Floats, Floats]:
+    log_mass, error, status = map(np.asarray, (state[0].log_mass, state[0].error, state[0].status))
     # Overflow can end a divergent integrand before the rule does, but only at an absurd height.
-    diverges = (result.log_mass > 1e100) | ((result.status == Status.IMPROPER) & (result.log_mass > -jnp.inf))
-    value = jnp.where(diverges, jnp.inf, result.log_mass)
-    return value, jnp.where(jnp.isfinite(value), result.error, 0.0)
+    diverges = (log_mass > 1e100) | ((status == Status.IMPROPER) & (log_mass > -np.inf))
+    value = np.where(diverges, np.inf, log_mass)
+    return value, np.where(np.isfinite(value), error, 0.0)
 
 
 def of(problem: Problem, law: Callable[..., Any], bound: tuple[float, ...], exact: bool) -> Tails | None:
@@ -41,16 +44,9 @@ def of(problem: Problem, law: Callable[..., Any], bound: tuple[float, ...], exac
         return None
 
     def log_expectation(method: str, x: float, scalars: tuple[float, ...]) -> Floats:
-        def state(model: Model, data: Failures, rows: Rows, level: int) -> Any:
-            columns = (np.full(len(rows), value, np.float64) for value in (x, *bound, *scalars))
-            return rowwise(_log_expectation, model, data, *columns, law=law, method=method, level=level)
-
-        source = problem.grid_source(state)
+        source = problem.quadratures(tilt=_Tilt(law, method), scalars=(x, *bound, *scalars))
         source.failed = problem.integral.codes == Status.IMPROPER
-        return (
-            source.evaluate(lambda answer, _: answer, "an integral over the tails")
-            - problem.integral.log_mass
-        )
+        return source.evaluate(_log_mass, "an integral over the tails") - problem.integral.log_mass
 
     # With proper priors, a bounded curve keeps all but the MTBF below a gamma variate times a mild factor.
     unbounded = not problem.spec.curve.bounded and law is not quantities.parameter

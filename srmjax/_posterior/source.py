@@ -1,4 +1,4 @@
-"""Where answers come from: each data set's kernel output, computed when asked for and kept while it is small."""
+"""Where answers come from: each data set's kernel output, computed on demand and kept while small."""
 
 from collections.abc import Callable, Sequence
 from copy import copy
@@ -60,8 +60,11 @@ class Source:
         """The query's values for every row, with the error and the level of each."""
         values, errors, levels = None, np.zeros(self.size), np.zeros(self.size, np.int8)
         for number, part in enumerate(self.parts):
-            todo = np.arange(len(part.rows))
+            waiting = np.ones(len(part.rows), bool)
             for level, cost in enumerate(part.costs):
+                todo = np.flatnonzero(waiting & (self.level[part.rows] <= level))
+                if not len(todo):
+                    continue
 
                 def ask(index: Rows, number: int = number, level: int = level) -> Any:
                     return query(self._state(number, index, level), self.parts[number].rows[index])
@@ -73,8 +76,8 @@ class Source:
                 for whole, piece in zip(jax.tree.leaves(values), jax.tree.leaves(found), strict=True):
                     whole[rows] = piece
                 levels[rows] = level
-                todo = todo[~self.failed[rows] & (~(errors[rows] <= TOLERANCE) | (self.level[rows] > level))]
-                if not len(todo):
+                waiting[todo] = ~self.failed[rows] & ~(errors[rows] <= TOLERANCE)
+                if not waiting.any():
                     break
         return values, errors, levels
 

@@ -1,21 +1,21 @@
 """Poisson variates: inversion for small rates, transformed rejection for the rest."""
 
+import math
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from srmjax_kernels._random_rejection import PENDING, fill_pending
+from srmjax_kernels._elementary import log1p, polynomial
+from srmjax_kernels._random_rejection import REJECTED, first_accepted, largest
 from srmjax_kernels._random_stream import Shape, Stream, uniform
-from srmjax_kernels._special_gamma import log_gamma_density
 
 _MAX_RATE = 1e15  # Counts must stay whole numbers in float64.
 _MAX_RATE_TO_INVERT = 32.0
 _STEPS_PER_TRIP = 16
-_BELOW_ROUNDING = (
-    1 - 2.0**-46
-)  # The summed probabilities pass this whatever their rounding, so the search ends.
+# The summed probabilities pass this whatever their rounding, so the search ends.
+_BELOW_ROUNDING = 1 - 2.0**-46
 
 
 def _invert(stream: Stream, rate: Array, shape: Shape) -> Array:
@@ -35,11 +35,18 @@ def _invert(stream: Stream, rate: Array, shape: Shape) -> Array:
         return first + _STEPS_PER_TRIP, jnp.where(before > 0, jnp.where(left > 0, left, -count), before)
 
     start = jnp.zeros(()), uniform(stream, shape) * (_BELOW_ROUNDING * jnp.exp(rate))
-    _, done = lax.while_loop(lambda state: (state[0] < 256) & jnp.any(state[1] > 0), trip, start)
+    _, done = lax.while_loop(lambda state: (state[0] < 256) & largest(state[1] > 0), trip, start)
     return jnp.where(done > 0, jnp.nan, jnp.abs(done))
 
 
-def _transformed_rejection(stream: Stream, shape: Shape, rate: Array) -> tuple[Array, Array]:
+def _probability(count: Array, rate: Array) -> Array:
+    """By Stirling's series. From a rate of 32, counts too small for it are so rare that it errs by 1e-17."""
+    n = count + 1
+    remainder = polynomial((1 / 12, -1 / 360, 1 / 1260, -1 / 1680), 1 / (n * n)) / n
+    return jnp.exp(n - rate - n * log1p((n - rate) / rate) - remainder) * jnp.sqrt(n / math.tau) / rate
+
+
+def _transformed_rejection(stream: Stream, shape: Shape, rate: Array) -> Array:
     """Hörmann's PTRS (1993), for rates from 10. Its squeezes would save nothing on a whole array."""
     for_position, for_test = stream.split(2)
     b = 0.931 + 2.53 * jnp.sqrt(rate)
@@ -49,8 +56,8 @@ def _transformed_rejection(stream: Stream, shape: Shape, rate: Array) -> tuple[A
     whole = jnp.floor(rate)  # added last, so that a large rate does not round the offset
     count = whole + jnp.floor((2 * a * inverse + b) * u + (rate - whole) + 0.43)
     envelope = (1.1239 + 1.1328 / (b - 3.4)) / (a * inverse * inverse + b)
-    under = uniform(for_test, shape) * envelope * rate < jnp.exp(log_gamma_density(count + 1, rate))
-    return count, (count >= 0) & under
+    under = uniform(for_test, shape) * envelope < _probability(count, rate)
+    return jnp.where((count >= 0) & under, count, REJECTED)
 
 
 @partial(jax.jit, static_argnames="shape")
@@ -59,5 +66,6 @@ def poisson(stream: Stream, rate: Array, shape: Shape) -> Array:
     small = (rate >= 0) & (rate < _MAX_RATE_TO_INVERT)
     large = (rate >= _MAX_RATE_TO_INVERT) & (rate <= _MAX_RATE)
     inverted = _invert(stream.at(0), jnp.where(small, jnp.abs(rate), 0.0), shape)
-    values = jnp.where(small, inverted, jnp.where(large, PENDING, jnp.nan))
-    return fill_pending(stream.at(1), values, _transformed_rejection, rate)
+    return jnp.where(
+        small, inverted, first_accepted(stream.at(1), shape, large, _transformed_rejection, rate)
+    )

@@ -1,68 +1,83 @@
 """Rejection sampling over a whole array."""
 
+import math
 from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import custom_vmap
 
-from srmjax_kernels._random_stream import Stream
+from srmjax_kernels._random_stream import Shape, Stream
 
-PENDING = -1.0  # Marks an element still to be drawn; every law here is non-negative.
+REJECTED = -1.0  # every law here is non-negative
 
-_ROWS = 16
-_MIN_SIZE_TO_REPAIR = 512
+# XLA shares a wider loop among threads, which costs more than it saves until the array is very large.
+_NARROW, _ROWS_IF_WIDE = 256, 16
 _MAX_ROUNDS = 1000  # Never reached by chance: each proposal is accepted more often than not.
 
-# propose(stream, shape, *parameters) returns a candidate for each element and whether it is accepted.
-Proposal = Callable[..., tuple[Array, Array]]
+# propose(stream, shape, *parameters) returns a candidate or REJECTED for each element.
+Proposal = Callable[..., Array]
 
 
-def fill_pending(stream: Stream, values: Array, propose: Proposal, *parameters: Array) -> Array:
-    """Replace each PENDING element by its first accepted proposal. Costs next to nothing if there is none."""
-    for_passes, for_repairs = stream.split(2)
-    left_to_repair = values.size // 4 if values.size >= _MIN_SIZE_TO_REPAIR else 0
+@custom_vmap
+def largest(x: Array) -> Array:
+    """The maximum, over any enclosing vmap too: for the bound of a loop whose extra trips change nothing.
 
-    def unfinished(state: tuple[Array, Array]) -> Array:
-        round_, values = state
-        return (round_ < _MAX_ROUNDS) & (jnp.sum(values == PENDING, dtype=jnp.int32) > left_to_repair)
-
-    def whole_pass(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        round_, values = state
-        candidate, accepted = propose(for_passes.at(round_), values.shape, *parameters)
-        return round_ + 1, jnp.where((values == PENDING) & accepted, candidate, values)
-
-    _, values = lax.while_loop(unfinished, whole_pass, (jnp.int32(0), values))
-    if left_to_repair:
-        values = _repair(for_repairs, values, propose, parameters)
-    return jnp.where(values == PENDING, jnp.nan, values)
-
-
-def _repair(stream: Stream, values: Array, propose: Proposal, parameters: tuple[Array, ...]) -> Array:
-    """Fold the array into a few rows and retry one element of each column a round.
-
-    A round then costs a fraction of a pass, with no sort, scan or scatter to gather the rejected elements.
+    A loop whose bound differs between rows would select over its whole state on every trip.
     """
-    columns = -(-values.size // _ROWS)
-    table = jnp.pad(values.ravel(), (0, _ROWS * columns - values.size)).reshape(_ROWS, columns)
-    flat = [p.reshape(()) if p.size == 1 else jnp.broadcast_to(p, values.shape).ravel() for p in parameters]
-    rows = jnp.arange(_ROWS, dtype=jnp.int32)[:, None]
+    return jnp.max(x, initial=jnp.zeros((), x.dtype))
 
-    def pending_row(table: Array) -> Array:
-        return jnp.max(jnp.where(table == PENDING, rows, -1), axis=0)
 
-    def retry(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        round_, row, table = state
-        index = jnp.maximum(row, 0) * columns + jnp.arange(columns)
-        chosen = [p.at[index].get(mode="clip") if p.ndim else p for p in flat]
-        candidate, accepted = propose(stream.at(round_), (columns,), *chosen)
-        # Without the barrier XLA may fuse the proposal into the update, and repeat it for every row.
-        result = lax.optimization_barrier(jnp.where(accepted, candidate, PENDING))
-        table = jnp.where(rows == row, result, table)
-        return round_ + 1, pending_row(table), table
+@largest.def_vmap
+def _largest_of_rows(_size: int, _batched: Any, x: Array) -> tuple[Array, bool]:
+    return largest(x), False
 
-    *_, table = lax.while_loop(
-        lambda state: (state[0] < _MAX_ROUNDS) & (state[1].max() >= 0),
-        retry,
-        (jnp.int32(0), pending_row(table), table),
-    )
-    return table.ravel()[: values.size].reshape(values.shape)
+
+def first_accepted(
+    stream: Stream, shape: Shape, wanted: Array, propose: Proposal, *parameters: Array
+) -> Array:
+    """Each `wanted` element's first accepted proposal, and NaN for the rest. Cheap if none is wanted."""
+    draw = _in_passes if math.prod(shape) <= 2 * _NARROW else _in_columns
+    values = draw(stream, shape, wanted, propose, parameters)
+    return jnp.where(wanted & (values != REJECTED), values, jnp.nan)
+
+
+def _in_passes(
+    stream: Stream, shape: Shape, wanted: Array, propose: Proposal, parameters: tuple[Array, ...]
+) -> Array:
+    def attempt(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        round_, values = state
+        return round_ + 1, jnp.where(
+            values == REJECTED, propose(stream.at(round_), shape, *parameters), values
+        )
+
+    start = jnp.int32(0), jnp.broadcast_to(jnp.where(wanted, REJECTED, 0.0), shape)
+    return lax.while_loop(lambda s: (s[0] < _MAX_ROUNDS) & largest(s[1] == REJECTED), attempt, start)[1]
+
+
+def _in_columns(
+    stream: Stream, shape: Shape, wanted: Array, propose: Proposal, parameters: tuple[Array, ...]
+) -> Array:
+    """Fold the array into rows. Each column works down its own, so a rejection costs one proposal, not a pass."""
+    size = math.prod(shape)
+    columns = _NARROW if size <= _NARROW**2 else -(-size // _ROWS_IF_WIDE)
+    flat = [
+        p.reshape(()) if p.size == 1 else jnp.broadcast_to(p, shape).ravel() for p in (wanted, *parameters)
+    ]
+
+    def fetch(index: Array) -> list[Array]:
+        return [p.at[index].get(mode="clip") if p.ndim else p for p in flat]
+
+    # The parameters are carried, since a gather would keep the proposal from using vector instructions.
+    def attempt(state: Any) -> Any:
+        round_, index, (wanted, *parameters), values = state
+        result = propose(stream.at(round_), (columns,), *parameters)
+        values = values.at[index].set(result, mode="drop", unique_indices=True)
+        index += jnp.where(wanted & (result == REJECTED), 0, columns)
+        return round_ + 1, index, fetch(index), values
+
+    index = jnp.arange(columns) + jnp.where(jnp.any(wanted), 0, size)
+    start = jnp.int32(0), index, fetch(index), jnp.full(size, REJECTED)
+    values = lax.while_loop(lambda s: (s[0] < _MAX_ROUNDS) & largest(s[1] < size), attempt, start)[-1]
+    return values.reshape(shape)

@@ -14,8 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from srmjax_kernels._elementary import log
-from srmjax_kernels._special_normal import polynomial
+from srmjax_kernels._elementary import log, polynomial
 
 Shape = tuple[int, ...]
 
@@ -62,8 +61,8 @@ Key = Array | Stream
 @jax.jit
 def _child(stream: Stream, index: ArrayLike) -> Stream:
     # Counting down from the top keeps these words apart from those of `bits`.
-    counter = ~(2 * jnp.asarray(index).astype(jnp.uint64))
-    return Stream(_word(*stream, counter - 1), _word(*stream, counter - 2))
+    offset = _word(*stream, ~jnp.asarray(index).astype(jnp.uint64) - 1)
+    return Stream(offset, offset + stream.offset)
 
 
 @jax.jit

@@ -4,97 +4,113 @@ Under a Gamma(a, b) prior the best scale for each theta is (a + m - 1) / (b + G(
 searched. The likelihood alone is the case a = 1, b = 0 with no prior on theta.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+import math
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from srmjax_kernels._curve import Theta
 from srmjax_kernels._elementary import log, logaddexp
 from srmjax_kernels._likelihood import Counts, Failures, data_terms, n_failures
-from srmjax_kernels._model import POINT_MASS, GammaPrior, Model, NormalPrior, Prior
+from srmjax_kernels._model import POINT_MASS, Model, NormalPrior, Prior
 from srmjax_kernels._status import require_x64
 
-# u -> the log density for each failure, then a report
-Objective = Callable[[Array], Array]
-Density = Callable[[Model, Failures], Objective]
-
-# An objective's report holds log(scale), each parameter of the curve, and then these three.
+# A report holds log(scale), each parameter of the curve, and then these three.
 LOG_LIKELIHOOD, LOG_PRIOR, LOG_UNIT = -3, -2, -1
 _SPREADS = {"location": "time", "log-time": "shape"}
 
 
-def mean_time(data: Failures) -> Array:
+class Foreign(NamedTuple):
+    """A prior that a Model cannot hold, and the ends of its support."""
+
+    prior: Any  # one of the kernels' priors with plain numbers, or anything with `log_prob`
+    low: float
+    high: float
+
+
+class Density(NamedTuple):
+    """The static part of an objective. Without `priors`, only the model's fixed values count."""
+
+    priors: bool
+    foreign: tuple[Foreign | None, ...]  # for the scale, then each parameter of the curve
+
+
+def _mean_time(data: Failures) -> Array:
     points, weights = data[:2]
     if isinstance(data, Counts):
         points = (points + jnp.concatenate([jnp.zeros(1), points[:-1]])) / 2
     return jnp.where(n_failures(data) > 0, jnp.sum(points * weights) / n_failures(data), data.end)
 
 
-def parameters(model: Model, time: Array, u: Sequence[Array] | Array) -> Theta:
-    """Theta from unit-free coordinates, where 0 is a curve that bends near `time`.
+def _between(low: float, high: float, unit: Array | float, u: Array) -> Array:
+    # The logarithm is stretched far out, so that a few more steps reach the end of float64.
+    growth = jnp.exp(u * (1 + (u / 16) ** 4))
+    if math.isinf(low) or math.isinf(high):
+        return low + unit * growth if math.isinf(high) else high - unit * growth
+    return low + (high - low) / (1 + 1 / growth)
+
+
+def _parameters(model: Model, time: Array, u: Array, density: Density) -> list[Array]:
+    """Theta from the last of the unit-free coordinates, where 0 is a curve that bends near `time`.
 
     A location is measured in the spread that follows it, if one does. Most ridges are then straight.
     """
     theta: list[Array] = []
     rest, following = reversed(list(u)), None
-    for kind, given in reversed(list(zip(model.curve.parameters.values(), model.theta, strict=True))):
+    columns = zip(model.curve.parameters.values(), model.theta, density.foreign[1:], strict=True)
+    for kind, given, foreign in reversed(list(columns)):
+        low, high = foreign[1:] if foreign else (-math.inf if kind in _SPREADS else 0.0, math.inf)
+        unit = 1 / time if kind == "rate" else time if kind in ("time", "location") else jnp.ones(())
         if not isinstance(given, Prior):
             value = given
-        elif kind in _SPREADS:
-            centre, spread = (time, time) if kind == "location" else (log(time), jnp.ones(()))
-            growth = jnp.exp(next(rest) / 3)
-            value = centre + (theta[0] if following == _SPREADS[kind] else spread) * 1.5 * (
-                growth - 1 / growth
-            )
+        elif math.isinf(low) and math.isinf(high):
+            growth, spread = jnp.exp(next(rest) / 3), theta[0] if following == _SPREADS[kind] else unit
+            value = (time if kind == "location" else log(time)) + spread * 1.5 * (growth - 1 / growth)
         else:
-            value = jnp.exp(next(rest)) * {"rate": 1 / time, "time": time, "shape": 1.0}[kind]
+            value = _between(low, high, unit, next(rest))
         theta, following = [value, *theta], kind
-    return tuple(theta)
+    return theta
 
 
-def log_density(prior: Prior, x: Array) -> Array:
+def _log_density(prior: Any, x: Array) -> Array:
     """Of the parameter itself, not of its coordinate."""
+    if not isinstance(prior, Prior):
+        return prior.log_prob(x)
     u = (x - prior.mean) / prior.sd if isinstance(prior, NormalPrior) else log(x / prior.value(jnp.zeros(())))
     return prior.log_density(u) - prior.log_jacobian(u)
 
 
-def _profile(model: Model, data: Failures, with_priors: bool) -> Objective:
-    (a, b), m, time = model.scale, n_failures(data), mean_time(data)
-    known, log_b = a == POINT_MASS, log(b)
-    log_shape = log(jnp.where(known, a, a + m - 1))
+def objective(model: Model, data: Failures, u: Array, density: Density) -> Array:
+    """The log density for each failure, then a report. With an anchor, it is that of m(anchor) and theta.
 
-    def objective(u: Array) -> Array:
-        theta = parameters(model, time, u)
-        (term, log_seen), log_unit = data_terms(model.curve, theta, data), model.log_unit(theta)
-        log_scale = log_shape - jnp.where(known, log_b, logaddexp(log_b + log_unit, log_seen))
-        value = fit = term + m * log_scale - jnp.exp(log_scale + log_seen)
-        prior = jnp.zeros(())
-        if with_priors:
-            pairs = zip(model.theta, theta, strict=True)
-            prior = sum((log_density(p, x) for p, x in pairs if isinstance(p, Prior)), prior)
-            log_x = log_scale + log_unit
-            value += prior + jnp.where(known, 0.0, (a - 1) * log_x - jnp.exp(log_b + log_x))
-        return jnp.stack([value / jnp.maximum(m, 1), log_scale, *theta, fit, prior, log_unit])
+    `u` has a coordinate for each free parameter of the curve, after one for a scale with a foreign prior.
+    """
+    (a, b), m, searched = model.scale, n_failures(data), density.foreign[0]
+    theta, known = tuple(_parameters(model, _mean_time(data), u, density)), a == POINT_MASS
+    term, log_seen = data_terms(model.curve, theta, data)
+    log_unit = model.log_unit(theta) if density.priors else 0.0
+    if searched:
+        log_scale = log(_between(*searched[1:], jnp.maximum(m, 1) * jnp.exp(-log_seen), u[0]))
+    elif density.priors:
+        log_scale = log(a + m - 1) - logaddexp(log(b) + log_unit, log_seen)
+    else:
+        log_scale = log(m) - log_seen
+    log_scale = jnp.where(known, log(a / b), log_scale)
+    value = fit = term + m * log_scale - jnp.exp(log_scale + log_seen)
 
-    return objective
-
-
-def posterior(model: Model, data: Failures) -> Objective:
-    """The log posterior density for each failure. With an anchor, it is that of m(anchor) and theta."""
-    return _profile(model, data, with_priors=True)
-
-
-def likelihood(model: Model, data: Failures) -> Objective:
-    """The log-likelihood for each failure. Of the priors, only fixed values count."""
-    known = model.scale.shape == POINT_MASS
-    flat = GammaPrior(jnp.where(known, POINT_MASS, 1.0), jnp.where(known, model.scale.rate, 0.0))
-    return _profile(replace(model, scale=flat, anchor=None), data, with_priors=False)
+    log_prior = jnp.zeros(())
+    if density.priors:
+        for given, foreign, x in zip(model.theta, density.foreign[1:], theta, strict=True):
+            if isinstance(given, Prior):
+                log_prior += _log_density(foreign.prior if foreign else given, x)
+        x = jnp.exp(log_scale + log_unit)
+        gamma = jnp.where(known, 0.0, (a - 1) * (log_scale + log_unit) - jnp.where(b > 0, b * x, 0.0))
+        value += log_prior + (_log_density(searched.prior, x) if searched else gamma)
+    return jnp.stack([value / jnp.maximum(m, 1), log_scale, *theta, fit, log_prior, log_unit])
 
 
 def evaluate(model: Model, data: Failures, u: Array, density: Density) -> Array:
-    """A density and its report at each row of u."""
+    """The objective at each row of u."""
     require_x64()
-    return jax.vmap(density(model, data))(u)
+    return jax.vmap(lambda u: objective(model, data, u, density))(u)

@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from srmjax_kernels._likelihood import Failures
 from srmjax_kernels._model import Model
-from srmjax_kernels._optimise import Density
+from srmjax_kernels._optimise import Density, objective
 
 _STEPS = 60
 _LEVEL = 1e-4  # a slope at which to hand over: further on, rounding can pass for a gain
@@ -17,10 +17,9 @@ _LEVEL = 1e-4  # a slope at which to hand over: further on, rounding can pass fo
 
 def approach(model: Model, data: Failures, u: Array, density: Density) -> Array:
     """A point near the maximum, for Newton's method to finish from."""
-    objective = density(model, data)
 
     def loss(u: Array) -> Array:
-        value = -objective(u)[0]
+        value = -objective(model, data, u, density)[0]
         return jnp.where(jnp.isfinite(value), value, jnp.inf)
 
     solver = optax.lbfgs(linesearch=optax.scale_by_backtracking_linesearch(20, increase_factor=jnp.inf))

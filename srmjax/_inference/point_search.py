@@ -29,6 +29,7 @@ class End(IntEnum):
     WALL = 4  # it still rises where the numbers overflow
     UNBOUNDED = 5
     EMPTY = 6  # the best scale is 0, so there was no search
+    OVERFLOW = 7  # a peak, at a scale that float64 cannot hold
 
 
 class Found(NamedTuple):

@@ -11,19 +11,18 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from srmjax_kernels._elementary import log, log1p, logaddexp
+from srmjax_kernels._elementary import log, log1p
 from srmjax_kernels._likelihood import Failures
 from srmjax_kernels._model import Model
 from srmjax_kernels._status import Status
-from srmjax_kernels._support import log_sum
-from srmjax_kernels._vb_fixed_point import FixedPoint, GammaType, fixed_points, log_weight
+from srmjax_kernels._vb_fixed_point import FixedPoint, GammaType, fixed_points
 from srmjax_kernels._vb_laws import Factors, moments
 
 WIDTHS = tuple(4**n for n in range(4, 10))  # values of N in each compiled shape
 _DIRECT = 4  # r below this is solved directly
-_MAX_ERROR = 1e-5  # in a log weight or a log rate
+_MAX_ERROR = 1e-4  # in Newton's last steps, whose own error is their square, and in the series' last terms
 
 
 class Summary(NamedTuple):
@@ -35,79 +34,100 @@ class Summary(NamedTuple):
     status: Array
 
 
+class _Grid(NamedTuple):
+    nodes: np.ndarray  # the r to solve at: the direct ones, then the Chebyshev points
+    transform: np.ndarray  # from values at the nodes to the series' coefficients
+    places: np.ndarray  # of each whole r, in [-1, 1]
+
+
 @cache
-def _chebyshev(width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The r to solve at, the matrix from values there to coefficients, and each whole r's place in [-1, 1]."""
-    size, span = 4 * (width.bit_length() - 3), math.log(width / _DIRECT)
+def _grid(width: int) -> _Grid:
+    size, span = 4 * width.bit_length() - 13, math.log(width / _DIRECT)
     angles = math.pi * (np.arange(size) + 0.5) / size
     transform = np.cos(np.outer(np.arange(size), angles)) * 2 / size
     transform[0] /= 2
-    places = 2 * np.log(np.maximum(np.arange(width) / _DIRECT, 1)) / span - 1
-    return _DIRECT * np.exp(span * (1 + np.cos(angles)) / 2), transform, places
+    return _Grid(
+        np.concatenate([np.arange(_DIRECT), _DIRECT * np.exp(span * (1 + np.cos(angles)) / 2)]),
+        np.pad(transform, [(0, 0), (_DIRECT, 0)]),
+        2 * np.log(np.maximum(np.arange(width) / _DIRECT, 1)) / span - 1,
+    )
 
 
-def _interpolate(values: Array, width: int) -> tuple[Array, Array]:
-    """From values at the direct r and then at the Chebyshev nodes to those at every r, with their error."""
-    nodes, transform, z = _chebyshev(width)
-    series = transform @ values[_DIRECT : _DIRECT + len(nodes)]
-    ahead, beyond = series[-1], jnp.zeros(())
-    for n in range(len(nodes) - 2, 0, -1):  # Clenshaw's recurrence
-        ahead, beyond = 2 * z * ahead + (series[n] - beyond), ahead
-    whole = z * ahead + (series[0] - beyond)
-    for r in range(_DIRECT):
-        whole = jnp.where(jnp.arange(width) == r, values[r], whole)
-    return whole, jnp.abs(series[-1]) + jnp.abs(series[-2])
+@cache
+def _matrix(width: int) -> np.ndarray:
+    """`_interpolate` as a matrix, [nodes, width]."""
+    nodes, transform, places = _grid(width)
+    matrix = np.polynomial.chebyshev.chebval(places, transform)
+    matrix[:, :_DIRECT] = np.eye(len(nodes), _DIRECT)
+    return matrix
+
+
+def _interpolate(values: Array, width: int) -> Array:
+    """From values at the nodes to those at every r."""
+    if width == WIDTHS[0]:
+        return values @ _matrix(width)
+    _, transform, z = _grid(width)
+
+    def clenshaw(state: tuple[Array, Array], coefficient: Array) -> tuple[tuple[Array, Array], None]:
+        return (2 * z * state[0] - state[1] + coefficient, state[0]), None
+
+    (ahead, beyond), _ = lax.scan(clenshaw, (jnp.zeros(width),) * 2, transform @ values, reverse=True)
+    return (ahead - z * beyond).at[:_DIRECT].set(values[:_DIRECT])
 
 
 def _far_nodes(problem: GammaType, first: Array, size: int) -> Array:
     """log r, from the first one left out to where the prior on omega must have taken over."""
     shape, b = problem.omega.shape + problem.m + 1, problem.omega.rate
-    far = jnp.where(b > 0, jnp.minimum(2 * shape / log1p(b), 1e30), 1e4 * shape**2)
+    far = jnp.where(b > 0, jnp.minimum(2 * shape * (1 + 1 / b), 1e30), 1e4 * shape**2)
     return log(first) + log(jnp.maximum(far / first, 16.0)) * np.linspace(0, 1, size) ** 2
 
 
-def _log_tail(problem: GammaType, log_r: Array, log_q: Array, last: FixedPoint) -> Array:
-    """A bound on the log of the sum of the weights at every whole r from the first of these on.
+def _tail(problem: GammaType, log_r: Array, r: Array, log_q: Array, last: FixedPoint) -> Array:
+    """A bound on the sum of the weights at every whole r from the first of these on.
 
     A log weight is convex in r but for log(Gamma(a + N) / r!), whose curvature is below
     n / (r (r + n)) with n = a + m - 1. So between two nodes it lies below their chord plus a known gap.
     """
-    r, n = jnp.exp(log_r), jnp.maximum(problem.omega.shape + problem.m - 1, 0.0)
+    n = jnp.maximum(problem.omega.shape + problem.m - 1, 0.0)
     gap = n * r[1:] / (n + r[1:]) * jnp.diff(log_r) ** 2 / 8
     terms = 1 + jnp.diff(r) / jnp.maximum(jnp.abs(jnp.diff(log_q)), 1.0)
-    between = log_sum(jnp.maximum(log_q[:-1], log_q[1:]) + gap, terms)
+    between = jnp.sum(terms * jnp.exp(jnp.maximum(log_q[:-1], log_q[1:]) + gap))
     # Past the last node, the weights fall faster than r^-power.
     power = r[-1] * (jnp.minimum(-last.log_rest, last.hazard / problem.k) + log1p(problem.omega.rate)) - n
-    past = jnp.where(power > 1, log_q[-1] + log1p(r[-1] / (power - 1)), jnp.inf)
-    return logaddexp(between, past)
+    return between + jnp.where(power > 1, jnp.exp(log_q[-1]) * (1 + r[-1] / (power - 1)), jnp.inf)
 
 
 def solve(model: Model, data: Failures, n_max: Array, width: int) -> tuple[Factors, Summary]:
     """The factors for N from m to n_max, where m <= n_max < m + width."""
-    problem = GammaType.of(model, data)
-    most = n_max - problem.m
-    near = np.concatenate([np.arange(_DIRECT), _chebyshev(width)[0]])
+    problem, grid = GammaType.of(model, data), _grid(width)
+    most, near, far = n_max - problem.m, slice(len(grid.nodes)), slice(len(grid.nodes) + 1, None)
     log_far = _far_nodes(problem, most + 1, math.isqrt(width) - _DIRECT)
-    r = jnp.concatenate([near, jnp.exp(log_far)])
+    r = jnp.concatenate([grid.nodes, most[None], jnp.exp(log_far)])
     points = fixed_points(problem, r)
-    log_q = log_weight(problem, r, points.peak)
+    log_q = points.log_weight
 
-    (log_weights, error), (log_rates, rate_error) = (_interpolate(x, width) for x in (log_q, points.log_rate))
-    log_weights = jnp.where(jnp.arange(width) <= most, log_weights, -jnp.inf)
-    top = jnp.max(log_weights)
+    every = np.arange(width, dtype=np.float64)
+    log_weights = jnp.where(every <= most, _interpolate(log_q[near], width), -jnp.inf)
+    # In the narrowest shape the nodes are close enough to show the height of the peak.
+    top = jnp.max(jnp.where(r <= most, log_q, -jnp.inf) if width == WIDTHS[0] else log_weights)
     weights = jnp.exp(log_weights - top)
-    total = jnp.sum(weights)
-    log_total = top + log(total)
-    factors = Factors.of(problem, jnp.arange(width, dtype=jnp.float64), weights / total, log_rates)
+    log_rates = _interpolate(points.log_rate[near], width)
+    if width == WIDTHS[0] and not problem.fixed:
+        # For k = 1 or 2 the powers of the rate interpolate as well, so the weights can move to the nodes.
+        summed = Factors.of(problem, r[near], weights @ _matrix(width).T, points.log_rate[near])
+    else:
+        summed = Factors.of(problem, jnp.asarray(every), weights, log_rates)
+    total = jnp.sum(summed.weights)
 
-    far = log_q[len(near) :]
-    log_tail = _log_tail(problem, log_far, far, FixedPoint(*(x[-1] for x in points)))
-    omitted = 1 / (1 + jnp.exp(log_total - log_tail))
-    reach = jnp.max(jnp.where(log_far >= math.log(WIDTHS[-1]), far, -jnp.inf))
-    reach -= jnp.maximum(log_total, jnp.max(far + log_far))
-    error += rate_error + jnp.max(jnp.abs(points.error))
-    status = jnp.where((error < _MAX_ERROR) & jnp.isfinite(log_total), Status.OK, Status.NOT_CONVERGED)
-    last = weights[most.astype(int)] / total
-    return factors, Summary(
-        moments(factors), log_total + problem.log_constant(), last, omitted, reach, status
+    tail = _tail(problem, log_far, r[far], log_q[far] - top, FixedPoint(*(x[-1] for x in points)))
+    reach = jnp.max(jnp.where(r[far] >= WIDTHS[-1], log_q[far], -jnp.inf))
+    error = jnp.abs(grid.transform[-2:] @ (log_q + points.log_rate)[near]).sum() + jnp.abs(points.error).sum()
+    summary = Summary(
+        moments(summed._replace(weights=summed.weights / total)),
+        top + log(total) + problem.log_constant(),
+        jnp.exp(log_q[len(grid.nodes)] - top) / total,
+        1 / (1 + total / tail),
+        reach - jnp.maximum(top, jnp.max(log_q[far] + log_far)),
+        jnp.where(error < _MAX_ERROR, Status.OK, Status.NOT_CONVERGED),
     )
+    return Factors.of(problem, jnp.asarray(every), weights / total, log_rates), summary

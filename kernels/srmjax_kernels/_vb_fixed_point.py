@@ -9,6 +9,7 @@ gamma q(rate) of shape c + N k. Their fixed point for its mean x is the peak of 
 so Newton's method finds it in a few steps, where substitution takes hundreds.
 """
 
+import math
 from typing import NamedTuple, Self
 
 import jax
@@ -16,13 +17,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from srmjax_kernels._curve import Curve
-from srmjax_kernels._elementary import log, log1mexp, log1p, logaddexp
+from srmjax_kernels._elementary import log, log1mexp, log1p, logaddexp, polynomial
 from srmjax_kernels._likelihood import Failures, Times, n_failures
 from srmjax_kernels._model import GammaPrior, Model
 from srmjax_kernels._special import lgamma, log_rising
 from srmjax_kernels._special_gamma import log_peak
 from srmjax_kernels._status import require_x64
 from srmjax_kernels.families import DELAYED_S_SHAPED, GOEL_OKUMOTO
+
+Terms = tuple[Array, ...]  # a value, and two derivatives in u
 
 _SHAPES = {GOEL_OKUMOTO: 1.0, DELAYED_S_SHAPED: 2.0}
 _FLOOR = -500.0  # below this log rate, the cdf is a pure power and the rate itself would underflow
@@ -36,9 +39,12 @@ class GammaType(NamedTuple):
     curve: Curve
     fixed: tuple[Array, ...]  # the curve's parameters before the rate
     k: Array | float
+    lgamma_k: Array | float
     omega: GammaPrior
     rate: GammaPrior
     data: Failures
+    starts: Array  # of the intervals; for times, the times
+    widths: Array
     m: Array
     unit: Array
 
@@ -48,8 +54,10 @@ class GammaType(NamedTuple):
         prior, fixed = model.free[-1], model.values([jnp.zeros(())])[:-1]
         rate = GammaPrior(prior[0], prior[1] / data.end)
         scaled = type(data)(data[0] / data.end, data[1], jnp.ones(()))
-        k = fixed[0] if fixed else _SHAPES[model.curve]
-        return cls(model.curve, fixed, k, model.scale, rate, scaled, n_failures(data), data.end)
+        k = (fixed[0], lgamma(fixed[0])) if fixed else (_SHAPES[model.curve], 0.0)
+        widths = jnp.zeros(()) if isinstance(data, Times) else jnp.diff(data.ends, prepend=0.0) / data.end
+        layout = scaled, scaled[0] - widths, widths
+        return cls(model.curve, fixed, *k, model.scale, rate, *layout, n_failures(data), data.end)
 
     def rate_shape(self, r: Array | float) -> Array:
         return self.rate.shape + (self.m + r) * self.k
@@ -62,7 +70,7 @@ class GammaType(NamedTuple):
             total -= self.m * log(self.unit)
             if not self.curve.memoryless:
                 total += (self.k - 1) * jnp.sum(self.data.weights * log(self.data.times))
-                total -= self.m * lgamma(self.k)
+                total -= self.m * self.lgamma_k
         return total
 
 
@@ -70,64 +78,89 @@ class FixedPoint(NamedTuple):
     """Elementwise in r."""
 
     log_rate: Array  # u
-    peak: Array  # h(u)
-    log_rest: Array  # log S(1; x), the slope of the peak in r
+    log_weight: Array  # log q(N) before it is normalised: N's term of the bound, less `log_constant`
+    log_rest: Array  # log S(1; x)
     hazard: Array  # -d log S / du
     error: Array  # Newton's last step
 
 
-def _seen(problem: GammaType, u: Array) -> tuple[Array, Array, Array]:
+def _exponential_terms(x: Array, start: Array, width: Array) -> Terms:
+    """An interval's terms for k = 1. XLA's expm1 costs as much as three exps, hence the series."""
+    y, wait = x * width, x * start
+    series = polynomial([1 / math.factorial(n) for n in range(1, 9)], -y)
+    share = jnp.where(y < 0.05, y * series, 1 - jnp.exp(-y))
+    slope = y / share - y
+    return log(share) - wait, 1 - slope + wait, wait - slope * (1 - slope - y)
+
+
+def _gamma_terms(problem: GammaType, u: Array, edges: Array, used: Array) -> Terms:
+    """The terms of the intervals between `edges`, from the cdf and from its derivative in u."""
+    curve, k, x = problem.curve, problem.k, jnp.exp(u)
+    value, rest = curve.log_split(jnp.where(edges > 0, edges, 1.0), *problem.fixed, x)
+    value, rest = jnp.where(edges > 0, value, -jnp.inf), jnp.where(edges > 0, rest, 0.0)
+    log_mass = curve.log_difference((value[:-1], rest[:-1]), (value[1:], rest[1:]), used)
+    y = edges * x
+    log_density = k * (u + log(edges)) - y - problem.lgamma_k
+    low, high = jnp.exp(log_density[:-1] - log_mass), jnp.exp(log_density[1:] - log_mass)
+    return log_mass, k - (high - low), (high - low) ** 2 - high * (k - y[1:]) + low * (k - y[:-1])
+
+
+def _seen(problem: GammaType, u: Array) -> Terms:
     """l(x), m k - dl/du (which is x times the expected sum of the times seen), and -d2l/du2."""
-    curve, fixed, k, _, _, data, m, _ = problem
-    x = jnp.exp(u)
+    data, x = problem.data, jnp.exp(u)
     if isinstance(data, Times):
         pull = x * jnp.sum(data.weights * data.times)
-        return m * k * u - pull, pull, pull
+        return problem.m * problem.k * u - pull, pull, pull
 
-    ends, counts = data.ends[:, None], data.counts[:, None]
-    edges = jnp.concatenate([jnp.zeros((1, 1)), ends])
-    if curve.memoryless:
-        y, wait = x * (ends - edges[:-1]), x * edges[:-1]
-        mass = -jnp.expm1(-y)
-        slope = y / mass - y
-        terms = log(mass) - wait, 1 - slope + wait, wait - slope * (1 - slope - y)
-    else:
-        inner = jnp.where(edges > 0, edges, 1.0)
-        value, rest = curve.log_split(inner, *fixed, x)
-        value, rest = jnp.where(edges > 0, value, -jnp.inf), jnp.where(edges > 0, rest, 0.0)
-        log_mass = curve.log_difference((value[:-1], rest[:-1]), (value[1:], rest[1:]), counts > 0)
-        y = edges * x
-        log_density = k * (u + log(edges)) - y - lgamma(k)
-        low, high = jnp.exp(log_density[:-1] - log_mass), jnp.exp(log_density[1:] - log_mass)
-        terms = log_mass, k - (high - low), (high - low) ** 2 - high * (k - y[1:]) + low * (k - y[:-1])
-    value, pull, bend = (jnp.sum(jnp.where(counts > 0, counts * term, 0.0), axis=0) for term in terms)
-    return value, pull, bend
+    def terms(counts: Array, starts: Array, widths: Array) -> list[Array]:
+        if problem.curve.memoryless:
+            each = _exponential_terms(x, starts, widths)
+        else:
+            each = _gamma_terms(problem, u, jnp.pad(data.ends, (1, 0))[:, None], counts > 0)
+        return [jnp.where(counts > 0, counts * term, 0.0) for term in each]
+
+    columns = data.counts, problem.starts, problem.widths
+    if problem.curve.memoryless and len(data.counts) == 2:
+        # Equal intervals come reduced to two, and an addition fuses where a reduction does not.
+        return tuple(map(jnp.add, *(terms(*interval) for interval in zip(*columns, strict=True))))
+    return tuple(part.sum(axis=0) for part in terms(*(column[:, None] for column in columns)))
 
 
-def _unseen(problem: GammaType, u: Array) -> tuple[Array, Array, Array]:
+def _unseen(problem: GammaType, u: Array) -> Terms:
     """log S(1; x), and minus its first two derivatives in u."""
     x, k = jnp.exp(u), problem.k
     if problem.curve.memoryless:
         return -x, x, x
     value, rest = problem.curve.log_split(1.0, *problem.fixed, jnp.exp(jnp.maximum(u, _FLOOR)))
     rest = jnp.where(u < _FLOOR, log1mexp(value + k * (u - _FLOOR)), rest)
-    hazard = jnp.exp(k * u - x - lgamma(k) - rest)
+    hazard = jnp.exp(k * u - x - problem.lgamma_k - rest)
     return rest, hazard, hazard * (k - x + hazard)
 
 
 def _start(problem: GammaType, r: Array) -> Array:
-    """Takes each failure at the middle of its interval, and the hazard as a power of x."""
-    points, weights = problem.data[:2]
-    if not isinstance(problem.data, Times):
-        points = (points + jnp.concatenate([jnp.zeros(1), points[:-1]])) / 2
-    push, exposure = problem.rate_shape(0.0), problem.rate.rate + jnp.sum(weights * points)
+    """Takes the intervals to be short and, unless k = 1, the hazard to be a power of x."""
+    weights, widths, push = problem.data[1], problem.widths, problem.rate_shape(0.0)
+    exposure = problem.rate.rate + jnp.sum(weights * (problem.starts + widths / 2))
     if problem.curve.memoryless:
-        return log(push / (exposure + r))
-    return -logaddexp(log(exposure / push), (log(r / push) - lgamma(problem.k)) / problem.k)
+        # A failure's mean time is x width^2 / 12 short of its interval's middle.
+        exposure += r
+        square = jnp.maximum(exposure**2 - push * jnp.sum(weights * widths**2) / 3, 0.0)
+        return log(2 * push / (exposure + jnp.sqrt(square)))
+    return -logaddexp(log(exposure / push), (log(r / push) - problem.lgamma_k) / problem.k)
+
+
+def _log_offset(problem: GammaType, r: Array) -> Array:
+    """log q(N) - h(u), up to a constant."""
+    shape = problem.omega.shape + problem.m
+    # log(Gamma(shape + r) / (Gamma(shape) r!)), arranged so that neither argument can swamp the other.
+    large, small = jnp.maximum(shape, r + 1), jnp.minimum(shape, r + 1)
+    ways = log_rising(large, small - 1) - lgamma(small)
+    return ways - log_peak(problem.rate_shape(r)) - r * log1p(problem.omega.rate)
 
 
 def _newton(problem: GammaType, r: Array) -> FixedPoint:
     k, (c, d), push = problem.k, problem.rate, problem.rate_shape(0.0)
+    offset = _log_offset(problem, r)
 
     def step(state: tuple[FixedPoint, Array, Array, Array]) -> tuple[FixedPoint, Array, Array, Array]:
         (u, *_), low, high, count = state
@@ -139,7 +172,7 @@ def _newton(problem: GammaType, r: Array) -> FixedPoint:
         move = log(push / pull) * pull / bend
         low, high = jnp.where(pull < push, u, low), jnp.where(pull < push, high, u)
         ahead = jnp.where((u + move >= low) & (u + move <= high), u + move, (low + high) / 2)
-        value = c * u - d * x + seen + problem.m * k * (u - floored) + r * log_rest
+        value = offset + c * u - d * x + seen + problem.m * k * (u - floored) + r * log_rest
         found = FixedPoint(ahead, value + (push - pull) * move / 2, log_rest - hazard * move, hazard, move)
         return found, low, high, count + 1
 
@@ -156,12 +189,3 @@ def fixed_points(problem: GammaType, r: Array) -> FixedPoint:
     if len(r) == 1 or len(problem.data[0]) <= _MANY_INTERVALS:
         return _newton(problem, r)
     return jax.tree.map(jnp.ravel, lax.map(lambda r: _newton(problem, r), r[:, None]))
-
-
-def log_weight(problem: GammaType, r: Array, peak: Array) -> Array:
-    """log q(N) before it is normalised: N's term of the bound on the evidence, less `log_constant`."""
-    shape = problem.omega.shape + problem.m
-    # log(Gamma(shape + r) / (Gamma(shape) r!)), arranged so that neither argument can swamp the other.
-    large, small = jnp.maximum(shape, r + 1), jnp.minimum(shape, r + 1)
-    ways = log_rising(large, small) - lgamma(small) - log(shape + r)
-    return peak - log_peak(problem.rate_shape(r)) + ways - r * log1p(problem.omega.rate)

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from srmjax import _validate
 from srmjax._errors import DataError
@@ -23,16 +24,21 @@ class VBPosterior(VariationalPosterior):
     _unfound = laws.unfound
 
 
-def _summary(*arguments: Any, width: int) -> Summary:
-    return solve(*arguments, width)[1]
+def _summary(*arguments: Any, width: int) -> Array:
+    # One array, since each that crosses to the host has a cost of its own.
+    return jnp.hstack(solve(*arguments, width)[1])
+
+
+def _unpacked(table: Floats) -> Summary:
+    return Summary(table[:, :7], *table[:, 7:].T)
 
 
 def _factors(*arguments: Any, width: int) -> laws.Factors:
     return solve(*arguments, width)[0]
 
 
-def _attempt(group: Group, index: Rows, n_max: Floats, width: int) -> Summary:
-    def work(chunk: Rows) -> Summary:
+def _attempt(group: Group, index: Rows, n_max: Floats, width: int) -> Floats:
+    def work(chunk: Rows) -> Array:
         return rowwise(_summary, *group.take(chunk), n_max[group.block.rows[chunk]], width=width)
 
     return map_rows(work, index, max(width, 32 * group.block.width))
@@ -51,7 +57,7 @@ def _solve(
     """Each data set in the narrowest shape that will do for it. Also gives the n_max of each."""
     seen = problem.batch.n_failures
     n_max = np.clip(cap or 0, seen, seen + _MOST_UNFOUND).astype(np.float64)
-    solved, whole = [], None
+    solved, table = [], np.empty((problem.size, 6 + len(Summary._fields)))
     for group in problem.groups:
         todo = np.arange(len(group.block.rows))
         for width in WIDTHS:
@@ -62,18 +68,14 @@ def _solve(
             if not now.any():
                 continue
             index, rows = todo[now], rows[now]
-            found = _attempt(group, index, n_max, width)
-            if whole is None:
-                whole = jax.tree.map(lambda x: np.zeros((problem.size, *x.shape[1:]), x.dtype), found)
-            for column, piece in zip(whole, found, strict=True):
-                column[rows] = piece
+            table[rows] = part = _attempt(group, index, n_max, width)
+            found = _unpacked(part)
             if cap is None and width < WIDTHS[-1]:
                 now &= (found.omitted <= tol) | ~(found.reach <= np.log(tol)) | hopeless[rows]
             if now.any():
                 solved.append(_solved(group, todo[now], n_max, width))
             todo = todo[~now]
-    assert whole is not None
-    return solved, whole, n_max
+    return solved, _unpacked(table), n_max
 
 
 def _checked_cap(problem: Problem, n_max: Any) -> int:

@@ -10,7 +10,7 @@ from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.problem import Problem
 from srmjax._posterior.marginal import Marginal, Values
 from srmjax._posterior.source import Part, Source
-from srmjax._run import Rows, keys, rowwise
+from srmjax._run import Rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import _quantities as quantities
 from srmjax_kernels import _vb_laws as laws
@@ -120,6 +120,8 @@ class VariationalPosterior(CurvePosterior):
         return {"elbo": self.log_evidence, **extras}
 
     def _sample(self, n: int, seed: int) -> dict[str, Floats]:
-        source = self._source(lambda q, rows, _: rowwise(laws.draw, keys(seed, rows), q, n=n), [1], extra=n)
+        source = self._source(
+            lambda q, rows, _: rowwise(laws.draw, self._problem.keys(seed, rows), q, n=n), [1], extra=n
+        )
         draws = source.evaluate(lambda values, rows: (values, np.zeros(len(rows))), "sampling")
         return dict(zip(self._names, np.moveaxis(draws, 1, 0), strict=True))

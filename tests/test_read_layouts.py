@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from bench import datasets
 from srmjax import DataError, DataWarning, read
-from srmjax._readers import read_many, read_runs
+from srmjax._readers import Options, read_many
 
 INPUTS = Path(__file__).parent / "inputs"
 EXPECTED = json.loads((INPUTS / "expected.json").read_text())
@@ -193,15 +193,6 @@ def test_start_cannot_divide_an_interval():
 
 def test_groups_fail_one_by_one():
     table = io.StringIO("project,week,bugs\na,1,5\nb,1,x\na,2,3\nc,1,2\n")
-    groups = dict(read_many(table, by="project"))
+    groups = dict(read_many(table, Options(), by="project"))
     assert (groups["a"].counts.tolist(), groups["c"].counts.tolist()) == ([5, 3], [2])
     assert "line 3: 'x' is not a number" in str(groups["b"])
-
-
-def test_runs():
-    assert read_runs(io.StringIO("10\n30\n60\n")).tolist() == [10, 30, 60]
-    assert read_runs("ntds").tolist() == GAPS
-    with pytest.raises(DataError, match="failure 2 comes after 0 runs"):
-        read_runs(io.StringIO("runs\n10\n0\n"))
-    with pytest.raises(DataError, match="holds counts"):
-        read_runs(INPUTS / "week-bugs.csv")

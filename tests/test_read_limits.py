@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from srmjax import DataError, read
-from srmjax._readers import _limits, read_many, read_runs
+from srmjax._readers import Options, _limits, read_many
 
 INPUTS = Path(__file__).parent / "inputs"
 SAMPLES = [path.read_bytes() for path in sorted(INPUTS.glob("[a-z]*"))]
@@ -191,6 +191,4 @@ class TestAnyInputGivesDataOrADataError:
         data_or_error(content)
         data_or_error(content, **options)
         with suppress(DataError):
-            list(read_many(io.BytesIO(content), by="1", **options))
-        with suppress(DataError):
-            read_runs(io.BytesIO(content), **options)
+            list(read_many(io.BytesIO(content), Options(**options), by="1"))

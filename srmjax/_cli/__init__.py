@@ -9,6 +9,7 @@ import typer
 import srmjax
 from srmjax._cli import _output
 from srmjax._cli._assess import assess
+from srmjax._cli._batch import batch
 from srmjax._cli._fit import fit
 from srmjax._cli._outcome import exit_code
 from srmjax._cli._study import study
@@ -16,6 +17,7 @@ from srmjax._cli._study import study
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 app.command()(assess)
 app.command()(fit)
+app.command()(batch)
 app.command()(study)
 
 

@@ -2,26 +2,104 @@
 
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
-from srmjax import models, read
 from srmjax._cli import _output
 from srmjax._cli._input import with_read_options
+from srmjax._cli._job import COLUMNS, POINT_METHODS, Answer, Job, flattened, prior_line
+from srmjax._cli._models import job_from, with_model_options
+from srmjax._data import Data
+from srmjax._errors import warn
+from srmjax._readers import Options, read_one
+
+_MEANINGS = {
+    "omega": "expected faults in all",
+    "faults": "faults in all",
+    "remaining": "faults not yet found",
+    "expected_runs": "up to the next failure",
+}
+_FIGURES = {"aic": "AIC", "bic": "BIC", "none_left": "chance that no fault is left"}
+_FIGURES["next_run_fails"] = "chance that the next run fails"
 
 
 @with_read_options
+@with_model_options
 def fit(
-    file: Annotated[str, typer.Argument(metavar="FILE")],
+    file: Annotated[
+        str,
+        typer.Argument(metavar="FILE", help="A log of failures; - for standard input, ntds for a sample."),
+    ],
     reading: dict[str, Any],
-    level: float = 0.95,
-    mission: float | None = None,
+    choices: dict[str, Any],
     as_json: _output.AsJson = False,
 ) -> None:
     """Fit one model to one log of failures."""
-    data = read(file, **reading)
-    summary = models.GoelOkumoto().fit(data)._summary(level, mission)
+    job = job_from(choices)
+    data = read_one(file, Options(**reading, runs=job.takes_runs))
+    answer = job(data)
+    if answer.message:
+        warn(str(answer.message))
     if as_json:
-        _output.write_json({"level": level, "data": _output.data_json(data), "summary": summary})
+        _output.write_json(_document(job, data, answer))
+        return
+    _output.say(
+        *_output.data_lines(data, file),
+        "",
+        f"Model: {job.name}, by {answer.method}",
+        prior_line(answer.priors),
+        f"Status: {answer.status}",
+        "",
+        *_table(job, data, answer),
+        "",
+        *_figures(answer.figures | flattened(answer.diagnostics)),
+    )
+
+
+def _document(job: Job, data: Data, answer: Answer) -> dict[str, Any]:
+    document = {"level": job.level, "data": _output.data_json(data), "model": job.name}
+    document |= {"method": answer.method, "priors": answer.priors, "status": answer.status}
+    if job.mission is not None:
+        document["mission"] = job.mission
+        if data.start:
+            document["mission_end_date"] = _output.date_at(data, data.end + job.mission)
+    return document | {"summary": answer.summary, **answer.figures, "diagnostics": answer.diagnostics}
+
+
+def _table(job: Job, data: Data, answer: Answer) -> list[str]:
+    percent = f"{100 * job.level:.12g}%"
+    if job.method in POINT_METHODS:
+        headings = ["estimate", "std. error", f"{percent} lower", "upper"]
+    elif job.takes_runs:
+        headings = ["estimate", "", "lower bound", "upper bound"]
     else:
-        rows = [[name, *row.values()] for name, row in summary.items()]
-        _output.say(*_output.data_lines(data, file), *_output.table(rows))
+        headings = ["mean", "sd", f"{percent} lower", "upper"]
+    shown = {column: heading for column, heading in zip(COLUMNS, headings, strict=True) if heading}
+    rows = [[name, *(row[column] for column in shown)] for name, row in answer.summary.items()]
+    heading, *lines = _output.table([["", *shown.values()], *rows])
+    meanings = _MEANINGS | {"reliability": _mission_words(job, data)}
+    explained = zip(lines, answer.summary, strict=True)
+    return [heading, *(f"{line}  {meanings.get(name, '')}".rstrip() for line, name in explained)]
+
+
+def _mission_words(job: Job, data: Data) -> str:
+    if job.mission is None:
+        return ""
+    length = f"{_output.number(job.mission)} runs" if job.takes_runs else _output.duration(data, job.mission)
+    until = f", until {_output.day(data, data.end + job.mission)}" if data.start else ""
+    return f"no failure in the next {length}{until}"
+
+
+def _figures(figures: dict[str, Any]) -> list[str]:
+    """Each number that the method gives, as many to a line as fit."""
+    lines = [""]
+    for name, value in figures.items():
+        if np.ndim(value) == 0 and np.isreal(value) and not np.isnan(value):
+            digits = (
+                f"{value:.3f}" if name.startswith("log_") or name in ("aic", "bic") else _output.number(value)
+            )
+            part = f"{_FIGURES.get(name, name.replace('_', ' '))} {digits}"
+            if len(lines[-1]) + len(part) > 90:
+                lines.append("")
+            lines[-1] += f"; {part}" if lines[-1] else part
+    return lines

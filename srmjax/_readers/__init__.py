@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from srmjax._data import Data, FailureTimes
+from srmjax._data import Data
 from srmjax._errors import DataError, DataWarning, warn
 from srmjax._readers._columns import Columns, columns_in
 from srmjax._readers._header import table_in
@@ -25,7 +25,18 @@ from srmjax._readers._sources import Sheets, name_of, sheets_of
 from srmjax._readers._table import LayoutError, Table, text_of
 from srmjax._readers._window import data_of
 
-__all__ = ["as_text", "plural", "printable", "read", "read_many", "read_runs"]
+__all__ = [
+    "LayoutError",
+    "Options",
+    "as_text",
+    "key",
+    "name_of",
+    "plural",
+    "printable",
+    "read",
+    "read_many",
+    "read_one",
+]
 
 
 def read(
@@ -65,61 +76,35 @@ def read(
         encoding: The encoding of a text file, such as "cp1251".
     """
     options = Options(sheet, kind, columns, where, start, end, range, unit, date_order, decimal, encoding)
+    return read_one(source, options)
+
+
+def read_one(source: Any, options: Options) -> Data:
     with _naming(name_of(source)):
         name, table = _chosen_table(sheets_of(source, options), options)
         with _naming(name and f"sheet {quote(name)}"):
             return _data(_columns(table, options), options)
 
 
-def read_many(
-    source: Any, *, by: str | None = None, **options: Any
-) -> Iterator[tuple[str, Data | DataError]]:
+def read_many(source: Any, options: Options, by: str | None = None) -> Iterator[tuple[str, Data | DataError]]:
     """Each sheet of a workbook, or each group of rows that share a value in the column `by`.
 
-    A sheet or group that cannot be used gives its error; what is wrong with the whole source is raised.
+    A sheet or group that cannot be used gives its error, and what is wrong with the whole source is raised.
     Names are as in the file: write them through `as_text` or `printable`.
     """
-    chosen = Options(**options)
     with _naming(name_of(source)):
-        sheets = sheets_of(source, chosen)
+        sheets = sheets_of(source, options)
         if by is not None:
-            yield from _groups(_chosen_table(sheets, chosen, by)[1], by, chosen)
-        elif "" in sheets or chosen.sheet is not None:
-            name, table = _chosen_table(sheets, chosen)
-            yield name or PurePath(name_of(source)).stem, _data(_columns(table, chosen), chosen)
+            yield from _groups(_chosen_table(sheets, options, by)[1], by, options)
+        elif "" in sheets or options.sheet is not None:
+            name, table = _chosen_table(sheets, options)
+            yield name or PurePath(name_of(source)).stem, _data(_columns(table, options), options)
         else:
             for name, sheet in sheets.items():
                 try:
-                    yield name, _data(_columns(table_in(sheet(), chosen), chosen), chosen)
+                    yield name, _data(_columns(table_in(sheet(), options), options), options)
                 except DataError as error:
-                    yield name, DataError(str(error))
-
-
-def read_runs(source: Any, **options: Any) -> np.ndarray:
-    """The number of runs up to and including each failure: a bare column, or the gaps of failure times."""
-    chosen = Options(**options)
-    with _naming(name_of(source)):
-        _, table = _chosen_table(sheets_of(source, chosen), chosen)
-        try:
-            data = _data(_columns(table, chosen), chosen)
-        except LayoutError:
-            chosen = Options(**options | {"kind": chosen.kind or "gaps"})
-            data = _data(_columns(table, chosen), chosen)
-        if not isinstance(data, FailureTimes):
-            raise DataError(
-                "it holds counts of failures per interval, not the runs between failures; "
-                f"if a column holds those, give {option('columns', 'gap=NAME')}"
-            )
-        gaps = np.diff(data.times, prepend=0)
-        runs = gaps.round()
-        if (bad := (runs < 1) | (runs > 2**53) | (np.abs(gaps - runs) > 1e-6)).any():
-            raise DataError(
-                f"failure {bad.argmax() + 1} comes after {gaps[bad.argmax()]:.12g} runs: "
-                "a run count includes the failing run, so it is a whole number, at least 1"
-            )
-    if len(runs) and data.end > data.times[-1]:
-        warn(f"the {data.end - data.times[-1]:.12g} runs after the last failure are not used", DataWarning)
-    return runs.astype(np.int64)
+                    yield name, type(error)(str(error))  # without the traceback, which holds the cells
 
 
 @contextmanager

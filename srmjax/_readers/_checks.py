@@ -40,6 +40,8 @@ def settle(data: Columns, options: Options) -> None:
     """Where a name has several meanings, let the values decide, or refuse."""
     values, time = data.values, data.values.get("time")
     counted = "count" if "count" in values else "cumulative" if "cumulative" in values else None
+    if options.runs and values.keys() <= {"gap", "number"}:
+        return
     if data.sense("gap") == "bare" and values["gap"][-1] >= 0:
         could_be = {"times": _never_falls(values["gap"], 0), "counts": not (values["gap"] % 1).any()}
         if kinds := [kind for kind, fits in could_be.items() if fits]:

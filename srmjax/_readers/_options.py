@@ -42,6 +42,7 @@ class Options:
     date_order: DateOrder | None = None
     decimal: Mark | None = None
     encoding: str | None = None
+    runs: bool = False  # the model takes the runs between failures, so numbers that could be gaps are
 
     def __post_init__(self) -> None:
         for name, choices in (("kind", Kind), ("date_order", DateOrder), ("decimal", Mark)):

@@ -1,0 +1,124 @@
+"""`srmjax batch`: one model, many data sets, a row for each."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from srmjax._batch import Batch
+from srmjax._cli import _output, _results
+from srmjax._cli._datasets import Entry, entries_in, files_in
+from srmjax._cli._input import with_read_options
+from srmjax._cli._job import Answer, Job, flattened, prior_line
+from srmjax._cli._models import job_from, with_model_options
+from srmjax._errors import DataError
+from srmjax._readers import Options, plural
+from srmjax.study import _pieces
+
+_PIECE = 16_384  # data sets in a piece of work: what a worker gets, and a step of the progress bar
+_PRIOR_DECIDES = "the prior decides the total number of faults"
+
+
+@with_read_options
+@with_model_options
+def batch(
+    paths: Annotated[
+        list[str],
+        typer.Argument(metavar="PATH...", help="Files, workbooks or folders; - for standard input."),
+    ],
+    reading: dict[str, Any],
+    choices: dict[str, Any],
+    by: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Split a long table by the values in this column.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("-o", "--out", "--output", metavar="FILE", help="A .csv or .parquet file for the rows."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+    ] = None,
+    as_json: _output.AsJson = False,
+) -> None:
+    """Fit one model to many data sets, and write a row for each: as CSV, unless told otherwise."""
+    job = job_from(choices)
+    options = Options(**reading, runs=job.takes_runs)
+    files = files_in(paths, out)
+    if out is not None:
+        _results.check_target(out, files)
+    entries = [entry for file in files for entry in entries_in(file, options, by)]
+    answers = _fitted(job, entries, scheduler)
+    columns = _columns(entries, answers)
+    if out is not None:
+        _results.save(columns, out)
+    if as_json:
+        about = {"model": job.name, "method": answers[0].method, "priors": answers[0].priors}
+        rows = _results.table(columns).to_pylist()
+        _output.write_json({"level": job.level, "mission": job.mission, **about, "rows": rows})
+    elif out is None:
+        _results.show(columns)
+    _report(job, answers[0], columns, out)
+
+
+def _fitted(job: Job, entries: Sequence[Entry], scheduler: str | None) -> list[Answer]:
+    datasets = [entry.data for entry in entries if entry.data]
+    if not datasets:
+        raise DataError(f"no data set could be read; {entries[0].message}")
+    parts = [(start, datasets[start : start + _PIECE]) for start in range(0, len(datasets), _PIECE)]
+    pieces = ((f"fits {i + 1:,} to {i + len(part):,}", len(part), Batch(part)) for i, part in parts)
+    return list(_pieces.answers(job, pieces, len(datasets), scheduler))
+
+
+def _numbers(answer: Answer) -> dict[str, Any]:
+    """The columns that have a number for each data set."""
+    found = {f"{name}_{key}": value for name, row in answer.summary.items() for key, value in row.items()}
+    found |= answer.figures | flattened(answer.diagnostics)
+    return {name: values for name, values in found.items() if np.shape(values) == np.shape(answer.status)}
+
+
+def _columns(entries: Sequence[Entry], answers: list[Answer]) -> _results.Columns:
+    fitted = np.array([entry.data is not None for entry in entries])
+
+    def spread(parts: list[Any], blank: Any) -> np.ndarray:
+        column = np.full(len(entries), blank, object if isinstance(blank, str) else float)
+        column[fitted] = np.concatenate(parts)
+        return column
+
+    def of_data(name: str) -> list[Any]:
+        return [entry.data and getattr(entry.data, name) for entry in entries]
+
+    parts = list(map(_numbers, answers))
+    numbers = {name: spread([part[name] for part in parts], np.nan) for name in parts[0]}
+    messages = zip(
+        (entry.message for entry in entries),
+        spread([np.broadcast_to(answer.message, answer.status.shape) for answer in answers], ""),
+        np.where(numbers.get("prior_influence", np.zeros(len(entries))) > 0.5, _PRIOR_DECIDES, ""),
+        strict=True,
+    )
+    return {
+        "name": [entry.name for entry in entries],
+        "file": [entry.file for entry in entries],
+        "status": spread([answer.status for answer in answers], "unreadable").tolist(),
+        **{name: of_data(name) for name in ("kind", "n_failures", "end")},
+        **numbers,
+        "unit": [unit or "" for unit in of_data("unit")],
+        "start_date": [start.isoformat() if start else "" for start in of_data("start")],
+        "message": ["; ".join(filter(None, parts)) for parts in messages],
+        "notes": [_output.for_shell(" ".join(notes or ())) for notes in of_data("notes")],
+    }
+
+
+def _report(job: Job, answer: Answer, columns: _results.Columns, out: Path | None) -> None:
+    statuses = ", ".join(f"{n:,} {status}" for status, n in Counter(columns["status"]).items())
+    _output.tell(f"{job.name}, by {answer.method}, on {plural(len(columns['name']), 'data set')}: {statuses}")
+    _output.tell(prior_line(answer.priors))
+    if flagged := [row for row in zip(columns["name"], columns["message"], strict=True) if row[1]]:
+        for name, message in flagged[:5]:
+            _output.tell(f"{name}: {message}")
+        if len(flagged) > 5:
+            _output.tell(f"and {len(flagged) - 5:,} more: see the column 'message'")
+    if out is not None:
+        _output.tell(f"Wrote {out}")

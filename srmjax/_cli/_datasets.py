@@ -1,0 +1,72 @@
+"""The data sets of a batch: files, the files of a folder, sheets, or groups of rows."""
+
+import os
+import warnings
+from pathlib import Path, PurePath
+from typing import NamedTuple
+
+from srmjax._cli import _output, _results
+from srmjax._data import Data
+from srmjax._errors import DataError, DataWarning
+from srmjax._readers import LayoutError, Options, name_of, printable, read_many
+from srmjax.models._discrete_runs import as_runs
+
+
+class Entry(NamedTuple):
+    name: str
+    file: str
+    data: Data | None
+    message: str  # why there are no data, or the warnings about them
+
+
+def files_in(paths: list[str], out: Path | None) -> list[str]:
+    """A folder stands for the files in it, but not hidden ones, Excel's locks, or our last result."""
+    files = []
+    for path in paths:
+        if not os.path.isdir(path):
+            files.append(path)
+            continue
+        try:
+            found = [file for file in sorted(Path(path).iterdir()) if file.is_file()]
+        except OSError as error:
+            raise DataError(f"{path}: it cannot be read ({error.strerror})") from None
+        found = [file for file in found if not file.name.startswith((".", "~$"))]
+        found = [file for file in found if not (out and _results.is_earlier_result(file, out))]
+        if not found:
+            raise DataError(f"{path}: the folder has no files")
+        files += map(str, found)
+    return files
+
+
+def entries_in(file: str, options: Options, by: str | None) -> list[Entry]:
+    """At least one entry. A sheet that holds no failure data has none, and is reported as skipped."""
+    entries, skipped, source = [], [], printable(name_of(file))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+
+        def add(name: str, found: Data | DataError) -> None:
+            try:
+                if options.runs and not isinstance(found, DataError):
+                    as_runs(found)  # in the batch, it would refuse the others with it
+            except DataError as error:
+                found = error
+            data, said = (
+                (None, [found]) if isinstance(found, DataError) else (found, [w.message for w in caught])
+            )
+            name = name.encode(errors="backslashreplace").decode()  # a file's name need not be Unicode
+            entries.append(Entry(name, source, data, _output.for_shell("; ".join(map(str, said)))))
+
+        try:
+            for name, found in read_many(file, options, by):
+                if isinstance(found, LayoutError):
+                    skipped.append(f"{source}: skipped the sheet {name!r}: {found}")
+                else:
+                    add(name, found)
+                caught.clear()
+        except DataError as error:
+            add(PurePath(source).stem, error)
+        if not entries:
+            add(PurePath(source).stem, DataError(f"{source}: none of its sheets holds failure data"))
+    for message in skipped:
+        _output.warning(message)
+    return entries

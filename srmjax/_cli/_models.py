@@ -1,0 +1,140 @@
+"""From the options of `fit` and `batch` to a model, a method and their settings."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from srmjax import _validate, models, priors
+from srmjax._cli._input import Described, option_group
+from srmjax._cli._job import POINT_METHODS, Job
+from srmjax._errors import DataError, warn
+from srmjax._readers import key
+from srmjax.study import _fields
+
+_MODELS: dict[str, Any] = {
+    re.sub("(?<=.)(?=[A-Z])", "-", name).lower(): getattr(models, name)
+    for name in models.__all__
+    if name not in ("NHPP", "Curve")
+}
+_MODELS["imprecise"] = _MODELS.pop("imprecise-geometric")
+_MODELS["power-law-reference"] = models.PowerLaw.reference
+_ALIASES = {
+    "go": "goel-okumoto",
+    "dss": "delayed-s-shaped",
+    "inflection-s-shaped": "truncated-logistic",
+    "crow-amsaa": "power-law",
+    "imprecise-geometric": "imprecise",
+    "jm": "jelinski-moranda",
+}
+_METHODS = ("exact", "vb", "mean-field", "laplace", "gibbs", "nuts", *POINT_METHODS)
+
+_MODEL: Described = {
+    "model": (str, "NAME", f"By default goel-okumoto. One of {', '.join(sorted(_MODELS))}."),
+    "method": (str, "NAME", f"By default exact. One of {', '.join(_METHODS)}."),
+    "prior": (
+        list[str],
+        "NAME=PRIOR",
+        "gamma(SHAPE,RATE), gamma(mean=M,sd=S), lognormal(MEANLOG,SDLOG), normal(MEAN,SD), or a number that "
+        "fixes the parameter; may be repeated.",
+    ),
+    "mission": (float, "TIME", "Also give the chance of no failure in this much further time."),
+    "level": (float, "P", "The level of the intervals; by default 0.95."),
+}
+_SETTINGS: Described = {
+    "n_max": (int, "N", "vb, nonparametric: the most faults in all."),
+    "tol": (float, "P", "vb: the mass that may be left out."),
+    "chains": (int, "N", "gibbs, nuts: the number of chains."),
+    "draws": (int, "N", "gibbs, nuts: the draws kept from each chain."),
+    "warmup": (int, "N", "gibbs, nuts: the steps before those."),
+    "seed": (int, "N", "gibbs, nuts: the seed; by default 0."),
+    "weight": (float, "FAULTS", "nonparametric: what the prior on the time to find a fault is worth."),
+    "epsilon": (float, "JUMP", "nonparametric gibbs: the least jump that is drawn."),
+    "strength": (float, "S", "imprecise: the priors' strength, which widens the bounds."),
+    "gamma": (str, "LOW,HIGH", "imprecise: bounds on the prior chance that a run fails."),
+    "form": (str, "NAME", "imprecise: linear, affine or quadratic growth."),
+}
+# The settings that a model takes itself. Any other is for its method.
+_OWN = {"nonparametric": ("weight", "n_max"), "imprecise": ("strength", "gamma", "form")}
+_PRIORS = {"nonparametric": ("rate", "faults")}
+
+with_model_options = option_group("choices", {"Model": _MODEL, "Settings of methods and models": _SETTINGS})
+
+
+def job_from(choices: dict[str, Any]) -> Job:
+    name = _one_of(choices.get("model", "goel-okumoto"), _MODELS, "model")
+    method = _one_of(choices["method"], _METHODS, "method") if "method" in choices else None
+    level = float(_validate.probability(choices.get("level", 0.95), "the interval level"))
+    mission = float(_validate.nonnegative(choices["mission"], "mission")) if "mission" in choices else None
+    options = {keyword: choices[keyword] for keyword in _SETTINGS if keyword in choices}
+    own = {keyword: options.pop(keyword) for keyword in _OWN.get(name, ()) if keyword in options}
+    if "gamma" in own:
+        own["gamma"] = _numbers(own["gamma"], "gamma")
+    model = _MODELS[name](**own, **_priors(choices.get("prior", []), name))
+
+    if name == "imprecise":
+        if method is not None:
+            raise DataError("the model imprecise has one way to be fitted: leave out --method")
+    elif not hasattr(model, "fit"):
+        method = method or "mle"
+    if method is not None and not hasattr(model, method if method in POINT_METHODS else "fit"):
+        able = "exact, gibbs" if hasattr(model, "fit") else "mle"
+        raise DataError(f"the model {name} has no method {method!r}: it supports {able}")
+    if options and (method in POINT_METHODS or name == "imprecise"):
+        raise DataError(f"--{next(iter(options)).replace('_', '-')} does not apply to {method or name}")
+    if mission is not None and method in POINT_METHODS:
+        warn(f"--mission is left out: {method} gives no posterior of the reliability")
+        mission = None
+    return Job(model, method, options, level, mission)
+
+
+def _one_of(given: str, names: Iterable[str], what: str) -> str:
+    """In any case, and with or without hyphens."""
+    known = {key(name): name for name in names}
+    known |= {key(alias): name for alias, name in _ALIASES.items() if name in names}
+    if key(given) not in known:
+        raise DataError(f"there is no {what} {given!r:.60}: choose from {', '.join(sorted(names))}")
+    return known[key(given)]
+
+
+def _priors(texts: list[str], model: str) -> dict[str, Any]:
+    is_curve = hasattr(_MODELS[model], "curve")
+    takes, found = _MODELS[model]()._spec.names if is_curve else _PRIORS.get(model, ()), {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value or (name := name.lower()) in found:
+            raise DataError(f"the prior is {text!r:.60}: give each parameter once, as in omega=gamma(10,0.2)")
+        if name not in takes:
+            hint = f": its parameters are {', '.join(takes)}" if takes else ""
+            raise DataError(f"the model {model} takes no prior for {name!r:.60}{hint}")
+        found[name] = _prior_of_faults(value) if name == "faults" else _prior(value, name)
+    return found
+
+
+def _prior(text: str, name: str) -> Any:
+    if guess := re.fullmatch(r"(?i)gamma\(mean=(.*),sd=(.*)\)", text.replace(" ", "")):
+        return priors.Gamma.from_moments(*(_numbers(part, name)[0] for part in guess.groups()))
+    try:
+        return float(text)
+    except ValueError:
+        return _fields.prior(text, name)
+
+
+def _prior_of_faults(text: str) -> Any:
+    """One of SciPy's distributions of counts, with SciPy's arguments."""
+    from scipy import stats
+
+    form, _, arguments = text.lower().removesuffix(")").partition("(")
+    family = getattr(stats, form.strip(), None)
+    if isinstance(family, stats.rv_discrete) and arguments.count(",") + 1 == family.numargs:
+        return family(*_numbers(arguments, "faults"))
+    raise DataError(
+        f"the prior of faults is {text!r:.60}: write a SciPy distribution of counts, "
+        "such as poisson(MEAN) or nbinom(N,P)"
+    )
+
+
+def _numbers(text: str, name: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        raise DataError(f"{name} has {text!r:.60} where numbers belong") from None

@@ -1,0 +1,83 @@
+"""A batch's rows as CSV or Parquet."""
+
+import io
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from srmjax._errors import DataError
+from srmjax._readers import as_text
+from srmjax.study._folder import write_whole
+
+Columns = dict[str, Any]
+
+_PARQUET = (".parquet", ".pq")
+_OPENING = ["name", "file", "status", "kind", "n_failures"]
+
+
+def check_target(out: Path, inputs: list[str]) -> None:
+    """Before the work, so that none is wasted."""
+    if out.suffix.lower() not in (".csv", *_PARQUET):
+        raise DataError(f"{out}: the name of the output must end in .csv or .parquet")
+    if not out.parent.is_dir():
+        raise DataError(f"{out}: there is no folder {out.parent}")
+    if out.exists() and not out.is_file():
+        raise DataError(f"{out}: it is not a file")
+    if any(_same(file, out) for file in inputs):
+        raise DataError(f"{out} is one of the inputs: write the rows to another file")
+
+
+def _same(file: str | Path, out: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(0) if file == "-" else os.stat(file), os.stat(out))
+    except OSError:
+        return False
+
+
+def is_earlier_result(file: Path, out: Path) -> bool:
+    if not _same(file, out):
+        return False
+    import pyarrow.parquet
+
+    try:
+        if out.suffix.lower() in _PARQUET:
+            return pyarrow.parquet.read_schema(file).names[: len(_OPENING)] == _OPENING
+        with open(file, "rb") as content:
+            return content.read(100).startswith(",".join(f'"{name}"' for name in _OPENING).encode())
+    except (OSError, ValueError):
+        return False
+
+
+def table(columns: Columns) -> Any:
+    """An Arrow table, in which NaN is a missing value."""
+    import pyarrow
+
+    return pyarrow.table({name: pyarrow.array(values, from_pandas=True) for name, values in columns.items()})
+
+
+def _csv(columns: Columns) -> bytes:
+    import pyarrow.csv
+
+    texts = {name: list(map(as_text, columns[name])) for name in ("name", "file", "unit", "message", "notes")}
+    pyarrow.csv.write_csv(table(columns | texts), content := io.BytesIO())
+    return content.getvalue()
+
+
+def _parquet(columns: Columns) -> bytes:
+    import pyarrow.parquet
+
+    pyarrow.parquet.write_table(table(columns), content := io.BytesIO())
+    return content.getvalue()
+
+
+def show(columns: Columns) -> None:
+    sys.stdout.buffer.write(_csv(columns))
+    sys.stdout.buffer.flush()
+
+
+def save(columns: Columns, out: Path) -> None:
+    try:
+        write_whole(out.resolve(), (_parquet if out.suffix.lower() in _PARQUET else _csv)(columns))
+    except OSError as error:  # its advice is for studies
+        raise OSError(error.errno, os.strerror(error.errno or 0), str(out)) from None

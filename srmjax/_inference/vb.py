@@ -24,31 +24,28 @@ class VBPosterior(VariationalPosterior):
     _unfound = laws.unfound
 
 
-def _summary(*arguments: Any, width: int) -> Array:
-    # One array, since each that crosses to the host has a cost of its own.
-    return jnp.hstack(solve(*arguments, width)[1])
+def _kernel(*arguments: Any, width: int, whole: bool) -> tuple[laws.Factors | None, Array]:
+    """The summary comes as one array, since each that crosses to the host has a cost of its own."""
+    factors, summary = solve(*arguments, width)
+    return factors if whole else None, jnp.hstack(summary)
 
 
 def _unpacked(table: Floats) -> Summary:
     return Summary(table[:, :7], *table[:, 7:].T)
 
 
-def _factors(*arguments: Any, width: int) -> laws.Factors:
-    return solve(*arguments, width)[0]
+def _run(group: Group, index: Rows, n_max: Floats, width: int, whole: bool) -> Any:
+    return rowwise(_kernel, *group.take(index), n_max[group.block.rows[index]], width=width, whole=whole)
 
 
 def _attempt(group: Group, index: Rows, n_max: Floats, width: int) -> Floats:
-    def work(chunk: Rows) -> Array:
-        return rowwise(_summary, *group.take(chunk), n_max[group.block.rows[chunk]], width=width)
-
-    return map_rows(work, index, max(width, 32 * group.block.width))
+    # A batch skips the factors until they are asked for. One data set would only compile twice.
+    whole, cost = len(index) == 1, max(width, 32 * group.block.width)
+    return map_rows(lambda chunk: _run(group, chunk, n_max, width, whole)[1], index, cost)
 
 
 def _solved(group: Group, index: Rows, n_max: Floats, width: int) -> Solved:
-    rows = group.block.rows[index]
-    return Solved(
-        rows, lambda i: rowwise(_factors, *group.take(index[i]), n_max[rows[i]], width=width), width
-    )
+    return Solved(group.block.rows[index], lambda i: _run(group, index[i], n_max, width, True)[0], width)
 
 
 def _solve(

@@ -57,7 +57,9 @@ def discrete_jelinski_moranda(runs: Float[Array, " n"]) -> DiscreteEstimate:
     faults, rate = n / found, first * found / n
     status = jnp.where((found == 1) | (first == 1), Status.BOUNDARY, Status.OK)
     status = jnp.where((found == 0) | (n < 2), Status.NO_FINITE_OPTIMUM, status)
-    numbers = jnp.where(n < 2, jnp.nan, jnp.stack([faults, rate, first * (1 - found), value]))
+    faults, rate, following, value = jnp.where(
+        n < 2, jnp.nan, jnp.stack([faults, rate, first * (1 - found), value])
+    )
 
     # p_j is a line in j, so the errors are those of a weighted regression, whose line meets 0 at N.
     p = first - rate * fixed
@@ -66,4 +68,4 @@ def discrete_jelinski_moranda(runs: Float[Array, " n"]) -> DiscreteEstimate:
     rate_variance = 1 / jnp.sum(information * (fixed - centre) ** 2)
     faults_variance = (1 / jnp.sum(information) + (faults - centre) ** 2 * rate_variance) / rate**2
     errors = jnp.where(status == Status.OK, jnp.sqrt(jnp.stack([faults_variance, rate_variance])), jnp.nan)
-    return DiscreteEstimate(*numbers, *errors, status)
+    return DiscreteEstimate(faults, rate, following, value, errors[0], errors[1], status)

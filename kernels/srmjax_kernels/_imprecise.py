@@ -21,7 +21,7 @@ from jaxtyping import Float
 
 from srmjax_kernels._elementary import log1mexp, log1p
 from srmjax_kernels._imprecise_search import maximise
-from srmjax_kernels._special_gamma import _SHIFT, _stirling_remainder
+from srmjax_kernels._special_gamma import _SHIFT, _stirling_remainder, as_floats
 from srmjax_kernels._status import Status, require_x64
 
 # f(i) = offset + growth * i^power: the power, and whether the offset is free or makes f(1) = 0.
@@ -53,7 +53,7 @@ def log_survival(a: ArrayLike, b: ArrayLike, m: ArrayLike) -> Array:
     It is a second difference of log Gamma. Stirling's series is differenced term by term, since
     log Gamma itself would lose every digit when b is 1e9 and m is 1.
     """
-    a, b, m = jnp.broadcast_arrays(*(jnp.asarray(x, jnp.float64) for x in (a, b + _TINY, m)))
+    a, b, m = jnp.broadcast_arrays(*as_floats(a, b + _TINY, m))
     ratio, excess = a * m, jnp.zeros_like(b)
     for j in range(int(_SHIFT)):  # the product of the factors that move b up to the series, less 1
         excess += (1 + excess) * (ratio / ((b + j) * (b + j + a + m)))
@@ -90,6 +90,7 @@ def imprecise_fit(
     """
     require_x64()
     power, free_offset = FORMS[form]
+    strength, low, high = as_floats(strength, low, high)
     used, k = runs > 0, jnp.maximum(runs, 1.0)
     n = jnp.sum(used, dtype=jnp.float64)
     a, width, base = strength * high + n, strength * (high - low), strength * (1 - high) + jnp.sum(k - 1)
@@ -120,6 +121,6 @@ def imprecise_fit(
     growth = (last - first) / reach
     status = jnp.where((last == 0) | (free_offset & (first == 0)), Status.BOUNDARY, Status.OK)
     status = jnp.where(jnp.isfinite(value), status, Status.NOT_CONVERGED)
-    numbers = growth, first - base - growth, Band(a, last, width), value
-    numbers = jax.tree.map(lambda x: jnp.where(n < 2, jnp.nan, x), numbers)
-    return ImpreciseEstimate(*numbers, jnp.where(n < 2, Status.NO_FINITE_OPTIMUM, status))
+    estimate = ImpreciseEstimate(growth, first - base - growth, Band(a, last, width), value, status)
+    estimate = jax.tree.map(lambda x: jnp.where(n < 2, jnp.nan, x), estimate)
+    return estimate._replace(status=jnp.where(n < 2, Status.NO_FINITE_OPTIMUM, status))

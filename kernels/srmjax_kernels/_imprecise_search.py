@@ -52,7 +52,7 @@ def _close_in(
         streak = jnp.where(up, jnp.maximum(streak, 0) + 1, jnp.minimum(streak, 0) - 1)
         return jnp.where(up, x, low), jnp.where(up, high, x), rise, fall, streak, found, count + 1
 
-    start = low, high, rise, fall, jnp.asarray(0), found, jnp.asarray(0)
+    start: tuple[Array, ...] = low, high, rise, fall, jnp.asarray(0), found, jnp.asarray(0)
     low, high, *_, found, _ = lax.while_loop(
         lambda state: (state[1] - state[0] > _WIDTH) & (state[-1] < _MAX_STEPS), step, start
     )

@@ -4,7 +4,8 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor, as_completed, wait
+from concurrent.futures import ThreadPoolExecutor, as_completed, wait
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from srmjax._data import Data
 from srmjax._errors import DataError, FitWarning
 from srmjax._inference import exact
 from srmjax._inference.problem import Problem
-from srmjax._run import _on_terminal
+from srmjax._run import _on_terminal, _progress
 from srmjax.checks._arguments import one_log, parametric
 from srmjax.checks._prequential import log_mass, observations, prefixes
 from srmjax.checks._u_plot import u_plot
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 _COLUMNS = ("log_evidence", "prequential", "aic", "bic", "fit", "weight", "status", "note")
+_PATIENCE = 2.0  # seconds before a terminal shows progress
 
 
 def compare(data: Data, candidates: Iterable[NHPP] | Mapping[str, NHPP] | None = None) -> "pd.DataFrame":
@@ -61,7 +63,7 @@ def _named(candidates: Any) -> dict[str, NHPP]:
         candidates = [getattr(models, name)() for name in models.__all__ if _is_family(name)]
     if isinstance(candidates, str) or not isinstance(candidates, Iterable):
         raise DataError(f"candidates must be a list or a dict of models, not a {type(candidates).__name__}")
-    given = dict(candidates if isinstance(candidates, Mapping) else enumerate(candidates))
+    given: dict[Any, NHPP] = dict(candidates if isinstance(candidates, Mapping) else enumerate(candidates))
     if not given:
         raise DataError("candidates is empty: give at least one model")
     for key, model in given.items():
@@ -77,7 +79,7 @@ def _named(candidates: Any) -> dict[str, NHPP]:
 
 
 def _is_family(name: str) -> bool:
-    return getattr(models, name).__module__ == _families.__name__
+    return getattr(getattr(models, name), "__module__", None) == _families.__name__
 
 
 def _row(model: NHPP, data: Data, start: int) -> Row:
@@ -127,18 +129,11 @@ def _each(work: Callable[[NHPP], Row], candidates: list[NHPP]) -> list[Row]:
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
     try:
         futures = [pool.submit(work, model) for model in candidates]
-        if _on_terminal() and wait(futures, timeout=2).not_done:
-            _show_progress(futures)
+        if _on_terminal() and wait(futures, timeout=_PATIENCE).not_done:
+            with ExitStack() as stack:
+                show = _progress(stack, len(futures), "models to compile and fit")
+                for done, _ in enumerate(as_completed(futures), 1):
+                    show(done)
         return [future.result() for future in futures]
     finally:
         pool.shutdown(cancel_futures=True)  # so that an interrupt does not wait for every model
-
-
-def _show_progress(futures: list[Future[Row]]) -> None:
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(f"Compiling and fitting {len(futures)} models", total=len(futures))
-        for _ in as_completed(futures):
-            bar.advance(task)

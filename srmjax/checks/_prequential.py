@@ -60,8 +60,11 @@ def prequential(model: NHPP, data: Data) -> Prequential:
             "count the failures in fewer intervals"
         )
     problem = Problem(spec, prefixes(data, np.arange(1, len(times) + 1)), like=data)
-    log_ordinates = np.diff(log_mass(problem), prepend=np.nan if spec.improper else 0)
-    codes, notes = problem.integral.codes, []
+    masses, codes, notes = log_mass(problem), problem.integral.codes, []
+    log_ordinates = np.diff(masses, prepend=np.nan if spec.improper else 0)
+    if spec.improper:
+        # Far out along a density that never falls, rounding can leave an integral that just fails to settle.
+        codes = np.where(np.isnan(masses), Status.IMPROPER, codes)
     if None in spec.priors.values():
         notes.append("default priors were set once from all the data, and held for every prefix")
     if (rough := codes == Status.NOT_CONVERGED).any():

@@ -41,11 +41,12 @@ def u_plot(post: CurvePosterior) -> UPlot:
     if not isinstance(post, CurvePosterior):
         raise DataError(f"u_plot takes a parametric model's posterior, not a {type(post).__name__}")
     data = one_log(post._problem.data)
-    check = _of_times if isinstance(data, FailureTimes) else _of_counts
-    return check(post._mixtures, data)
+    if isinstance(data, FailureTimes):
+        return _of_times(post._mixtures, data)
+    return _of_counts(post._mixtures, data)
 
 
-def _of_times(mixtures: Source, data: Any) -> UPlot:
+def _of_times(mixtures: Source, data: FailureTimes) -> UPlot:
     from scipy.stats import kstwo
 
     n = data.n_failures
@@ -54,7 +55,8 @@ def _of_times(mixtures: Source, data: Any) -> UPlot:
     fitted = _shares(mixtures, as_batch(data)[0]._blocks[0].off_zero().points[0, :n], data.end)
     observed = np.arange(1, n + 1) / n
     distance = float(np.maximum(observed - fitted, fitted - observed + 1 / n).max()) if n else np.nan
-    return UPlot(data.times[:n], fitted, observed, distance, float(kstwo.sf(distance, n)), "kolmogorov")
+    p_value = float(kstwo.sf(distance, n)) if n else np.nan
+    return UPlot(data.times[:n], fitted, observed, distance, p_value, "kolmogorov")
 
 
 def _of_counts(mixtures: Source, data: FailureCounts) -> UPlot:
@@ -88,8 +90,10 @@ def _mean_shares(mixture: Mixture, times: Array) -> tuple[Array, Array]:
 
 
 def _shares(mixtures: Source, times: Floats, end: float) -> Floats:
+    from scipy.interpolate import PchipInterpolator
+
     knots = times
-    if len(times) > 4 * _KNOTS:
+    if len(times) > 4 * _KNOTS and times[0] < end:
         spaced = (space(times[0], end, _KNOTS) for space in (np.linspace, np.geomspace))
         knots = np.unique(np.concatenate([times[:: len(times) // _KNOTS], *spaced]))
     chunks = np.append(knots, np.full(_CHUNK - len(knots) % _CHUNK, end)).reshape(-1, 1, _CHUNK)
@@ -99,4 +103,4 @@ def _shares(mixtures: Source, times: Floats, end: float) -> Floats:
         return np.concatenate(means, axis=1), np.max(errors, axis=0)
 
     shares = np.minimum(mixtures.evaluate(query, "the u-plot")[0, : len(knots)], 1)
-    return shares if knots is times else np.interp(times, knots, shares)
+    return shares if knots is times else PchipInterpolator(knots, shares)(times)

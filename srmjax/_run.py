@@ -7,12 +7,13 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from functools import cache, partial
 from typing import Any
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
+
+from srmjax._compile import rowwise
 
 Rows = NDArray[np.intp]
 
@@ -22,32 +23,9 @@ _owner: list[int] = []  # the process that first ran a kernel
 _bars: list[Any] = []  # the progress bar on show: the work inside it starts no other
 
 
-@cache
-def _compiled(kernel: Callable[..., Any], static: tuple[tuple[str, Any], ...], sharded: bool) -> Any:
-    function = jax.vmap(partial(kernel, **dict(static)))
-    if sharded:
-        # Rows are independent, so each device runs its own loops and none waits for another.
-        mesh = jax.sharding.Mesh(np.array(jax.local_devices()), ("rows",))
-        rows = jax.sharding.PartitionSpec("rows")
-        function = jax.shard_map(function, mesh=mesh, in_specs=rows, out_specs=rows, check_vma=False)
-    # XLA keeps to 256-bit vectors unless asked, even where the processor has wider ones.
-    options = {"xla_cpu_prefer_vector_width": 512} if jax.default_backend() == "cpu" else None
-    return jax.jit(function, compiler_options=options)
-
-
-def rowwise(kernel: Callable[..., Any], *args: Any, **static: Any) -> Any:
-    """Call a kernel written for one data set on a chunk: every array in `args` has a leading axis of rows.
-
-    Keywords are static, and `kernel` must be a module-level function, since both key the compilation.
-    """
-    devices = jax.local_device_count()
-    sharded = devices > 1 and len(jax.tree.leaves(args)[0]) % devices == 0
-    return _compiled(kernel, tuple(static.items()), sharded)(*args)
-
-
 def keys(seed: int, rows: Rows) -> jax.Array:
     """A key for each row that depends on the seed and the row alone, so not on how rows are chunked."""
-    return rowwise(_key, np.full(len(rows), seed), rows)
+    return rowwise(_key, np.full(len(rows), seed), rows, elements=1)
 
 
 def _key(seed: jax.Array, row: jax.Array) -> jax.Array:

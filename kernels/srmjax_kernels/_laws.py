@@ -5,8 +5,6 @@ probability, and relative for a moment. It is 0 where there is no rule.
 """
 
 import math
-from dataclasses import dataclass
-from typing import TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
@@ -17,16 +15,11 @@ from jax.scipy.special import ndtr, ndtri
 from srmjax_kernels._elementary import log
 from srmjax_kernels._mixture import Weights
 from srmjax_kernels._model import NormalPrior, Prior
+from srmjax_kernels._pytree import pytree
 from srmjax_kernels._roots import bisect
 from srmjax_kernels._support import Span, log_sum
 
 Answer = tuple[Array, Array]
-_T = TypeVar("_T")
-
-
-@dataclass_transform(frozen_default=True)
-def pytree(cls: type[_T]) -> type[_T]:
-    return jax.tree_util.register_dataclass(dataclass(frozen=True)(cls))
 
 
 def exactly(value: Array) -> Answer:

@@ -1,19 +1,18 @@
 """The form that most posteriors take: weighted values of theta, each with a gamma law for the scale."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float
 
 from srmjax_kernels._curve import Curve, Theta
+from srmjax_kernels._pytree import pytree
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Weights:
     """Weights that sum to 1. If they come from trapezoid rules, `grid` is the shape of their last axes."""
 

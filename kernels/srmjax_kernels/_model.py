@@ -10,10 +10,8 @@ no unit. Quadrature, optimisers and samplers all work on those, so no answer dep
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -21,6 +19,7 @@ from jax.typing import ArrayLike
 from srmjax_kernels._curve import Curve, Theta
 from srmjax_kernels._elementary import log, softplus
 from srmjax_kernels._likelihood import Failures, data_terms, n_failures
+from srmjax_kernels._pytree import pytree
 from srmjax_kernels._special import lgamma, log_rising
 
 # A known scale s is Gamma(POINT_MASS, POINT_MASS / s), whose relative variance is 1e-12.
@@ -91,8 +90,7 @@ class LogNormalPrior(NamedTuple):
 Prior = GammaPrior | NormalPrior | LogNormalPrior
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Model:
     """A curve, a gamma prior on its scale, and a prior or a fixed value for each of its parameters.
 

@@ -7,8 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from srmjax_kernels._elementary import log, log1p
-from srmjax_kernels._special_normal import polynomial
+from srmjax_kernels._elementary import log, log1p, polynomial
 
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156, -3617 / 122400)
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)

@@ -10,40 +10,46 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
-from srmjax_kernels._elementary import log, log1mexp
+from srmjax_kernels._elementary import log, log1mexp, polynomial
 from srmjax_kernels._special_gamma import as_floats, deviance_factors, log_gamma_density, log_peak
-from srmjax_kernels._special_normal import erfcx, polynomial
+from srmjax_kernels._special_normal import erfcx
 
 Pair = tuple[Array, Array]  # for log P and for log Q
 
 _TEMME_SHAPE = 12.0
 _TEMME_TERMS = 24
-_STEPS_PER_TRIP = 8
+_STEPS_PER_TRIP = 4
 
 
 @cache
-def _temme_series() -> list[float]:
-    """The Taylor coefficients of 1 / mu - 1 / eta in eta, where eta^2 / 2 = mu - log(1 + mu)."""
+def _temme_table() -> np.ndarray:
+    """Temme's coefficient of a^-k eta^n at [k, n].
+
+    The first row is the Taylor series of 1 / mu - 1 / eta, where eta^2 / 2 = mu - log(1 + mu).
+    """
     mu = [Fraction(0), Fraction(1)]  # from mu mu' = eta (1 + mu)
     for n in range(2, _TEMME_TERMS + 2):
         mu.append(mu[n - 1] / (n + 1) - sum((mu[k] * mu[n + 1 - k] for k in range(2, n)), Fraction(0)) / 2)
     inverse = [Fraction(1)]
     for n in range(1, _TEMME_TERMS + 1):
         inverse.append(-sum((mu[k + 1] * inverse[n - k] for k in range(1, n + 1)), Fraction(0)))
-    return [float(term) for term in inverse[1:]]
+    table = np.zeros((_TEMME_TERMS // 2, _TEMME_TERMS))
+    table[0] = inverse[1:]
+    for k in range(1, len(table)):
+        table[k, :-2] = np.arange(2, _TEMME_TERMS) * table[k - 1, 2:]
+    return table
 
 
 def _temme_sum(a: Array, eta: Array) -> Array:
     """(Q - erfc(eta sqrt(a / 2)) / 2) / density, for |eta| <= 1. The coefficients keep the shape of a."""
     inverse = 1 / a
-    coefficients: list[Array | float] = [*_temme_series()]
-    for n in reversed(range(_TEMME_TERMS - 2)):
-        coefficients[n] += (n + 2) * coefficients[n + 2] * inverse
-    return inverse * polynomial(coefficients, eta)
+    table = _temme_table().reshape(-1, _TEMME_TERMS, *(1,) * a.ndim)
+    return inverse * polynomial(list(polynomial(list(table), inverse[None])), eta)
 
 
 def _tail_over_density(a: Array, x: Array, lower: Array, needed: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from srmjax._errors import DataError
 from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.problem import Problem
-from srmjax._posterior.marginal import Marginal, Values
+from srmjax._posterior.marginal import Marginal, Values, on_nodes
 from srmjax._run import Rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import _quantities as quantities
@@ -38,13 +38,14 @@ class ExactPosterior(CurvePosterior):
         if axis:
             source, first = self._problem.quadratures(swap=True), source
             source.failed = first.failed
-        laws = source.view(lambda state: rowwise(outer_parameter, state[0], state[1].free[axis]))
+        laws = source.view(lambda state: on_nodes(outer_parameter, state[0], state[1].free[axis]))
         return Marginal(name, laws, support=support, tails=self._tails(quantities.parameter, index))
 
     def _sample(self, n: int, seed: int) -> dict[str, Floats]:
         def query(state: Any, rows: Rows) -> Any:
             result, model, data = state
-            draws = rowwise(draw, self._problem.keys(seed, rows), model, data, result, n=n)
+            keys, elements = self._problem.keys(seed, rows), n * data[0].shape[1] // 32
+            draws = rowwise(draw, keys, model, data, result, elements=max(elements, n), n=n)
             return np.stack(draws, axis=1), result.error
 
         source = self._problem.quadratures()

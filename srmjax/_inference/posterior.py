@@ -14,9 +14,8 @@ from srmjax._errors import DataError
 from srmjax._inference import tails
 from srmjax._inference.problem import Problem
 from srmjax._posterior.base import Posterior
-from srmjax._posterior.marginal import Marginal, Tails, Values
+from srmjax._posterior.marginal import Marginal, Tails, Values, on_nodes
 from srmjax._posterior.source import Source
-from srmjax._run import rowwise
 from srmjax._trend import GROWTH, running_laplace
 from srmjax._validate import Floats
 from srmjax_kernels import _quantities as quantities
@@ -112,7 +111,7 @@ class CurvePosterior(Posterior):
     @cached_property
     def _covariance(self) -> Floats:
         return self._mixtures.evaluate(
-            lambda state, _: rowwise(quantities.covariance, state), "the covariance"
+            lambda state, _: on_nodes(quantities.covariance, state), "the covariance"
         )
 
     def _marginal(self, name: str, law: Callable[..., Law], *arguments: ArrayLike, **traits: Any) -> Marginal:

@@ -129,7 +129,7 @@ class Problem:
             if block.kind == "counts":
 
                 def constant(index: Rows, block: Block = block) -> Any:
-                    return rowwise(log_constant, block.take(index))
+                    return rowwise(log_constant, block.take(index), elements=block.width)
 
                 total[block.rows] = map_rows(constant, np.arange(len(block.rows)), block.width)
         return total

@@ -27,9 +27,10 @@ def integrate_rows(
     model: Model, data: Failures, swap: bool, *scalars: Any, level: int, alone: bool, tilt: Tilt | None = None
 ) -> Quadrature:
     """The kernels' `integrate` for each row. `alone` says that the whole problem is one data set."""
-    flags = np.full(len(data.end), swap)
+    flags, grid = np.full(len(data.end), swap), GRIDS[len(model.free)][level]
     if not steered(len(model.free)):
-        return rowwise(integrate, model, data, flags, *scalars, level=level, tilt=tilt)
+        elements = math.prod(grid) * data[0].shape[1]
+        return rowwise(integrate, model, data, flags, *scalars, elements=elements, level=level, tilt=tilt)
     width = 1 if alone else _TILES_IN_A_BATCH * jax.local_device_count()
     given = jax.device_put((model, data, scalars)) if alone else (model, data, scalars)
 
@@ -54,12 +55,13 @@ def integrate_rows(
         answers, join = evaluate(u)
         return join(*(values for values, _ in answers)).reshape(u[0].shape)
 
-    grid = GRIDS[2][level]
     with np.errstate(all="ignore"):
         u, widths, span = plane_rule(log_density, grid, flags, np)
     answers, join = evaluate(u)
     values, mixture = jax.tree.map(join, *answers)
-    weights, *outcome = rowwise(weigh, values, widths.reshape(values.shape), grid=grid)
+    weights, *outcome = rowwise(
+        weigh, values, widths.reshape(values.shape), elements=values.shape[1], grid=grid
+    )
     return Quadrature(
         mixture._replace(weights=weights), tuple(x.reshape(values.shape) for x in u), span, *outcome
     )

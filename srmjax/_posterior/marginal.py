@@ -34,6 +34,12 @@ class Tails(NamedTuple):
     exact: bool  # finite values are of this posterior too, not merely of the one it approximates
 
 
+def on_nodes(kernel: Callable[..., Any], state: Any, *args: Any, **static: Any) -> Any:
+    """`rowwise` for a kernel that passes over a posterior's nodes or draws a few times."""
+    nodes = max(leaf.size // len(leaf) for leaf in jax.tree.leaves(state))
+    return rowwise(kernel, state, *args, elements=nodes, **static)
+
+
 def _moments(law: Law) -> Answer:
     return law.moments()
 
@@ -139,7 +145,7 @@ class Marginal:
             answers = []
             for scalars in self._arguments:
                 columns = (np.full(len(rows), value) for value in scalars)
-                answers.append(question(rowwise(self._law, state, *columns) if self._law else state, rows))
+                answers.append(question(on_nodes(self._law, state, *columns) if self._law else state, rows))
             values, errors = (
                 np.stack([np.asarray(x) for x in part], 1) for part in zip(*answers, strict=True)
             )
@@ -155,7 +161,7 @@ class Marginal:
         def question(law: Law, rows: Rows) -> Any:
             padded = x[rows][:, np.minimum(np.arange(n + -n % step), n - 1)]
             parts = [
-                rowwise(_at_each, law, padded[:, i : i + step], method=method) for i in range(0, n, step)
+                on_nodes(_at_each, law, padded[:, i : i + step], method=method) for i in range(0, n, step)
             ]
             values, errors = zip(*parts, strict=True)
             return np.hstack(values)[:, :n], np.max([np.asarray(error) for error in errors], axis=0)
@@ -174,7 +180,7 @@ class Marginal:
     @cached_property
     def _mean_and_var(self) -> tuple[Floats, Floats]:
         def near(skip: Any = None) -> Floats:
-            return np.moveaxis(self._ask(lambda law, _: rowwise(_moments, law), 2, skip), -1, 0)
+            return np.moveaxis(self._ask(lambda law, _: on_nodes(_moments, law), 2, skip), -1, 0)
 
         if not (self._tails and self._tails.heavy and self._arguments):
             return tuple(near())

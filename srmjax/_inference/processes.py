@@ -34,11 +34,16 @@ class Streams:
 
     def take(self, index: Rows) -> Stream:
         row, draw = np.divmod(index, self.draws)
-        return rowwise(kernels.stream, keys(self.seed, self.ids[row]), np.full_like(row, self.purpose), draw)
+        purpose = np.full_like(row, self.purpose)
+        return rowwise(kernels.stream, keys(self.seed, self.ids[row]), purpose, draw, elements=1)
 
     def sample(self, kernel: Callable[..., Any], argument: Callable[[Rows], Any]) -> Any:
         """`kernel(stream, argument)` for each stream."""
-        return map_rows(lambda i: rowwise(kernel, self.take(i), argument(i)), np.arange(len(self)), PART)
+
+        def chunk(index: Rows) -> Any:
+            return rowwise(kernel, self.take(index), argument(index), elements=1)
+
+        return map_rows(chunk, np.arange(len(self)), PART)
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ class Processes:
 
     def mean_value(self, t: float) -> Floats:
         def chunk(index: Rows) -> Any:
-            return rowwise(kernels.expected, *self._take(index), np.tile([0, t], (len(index), 1)))
+            return rowwise(kernels.expected, *self._take(index), np.tile([0, t], (len(index), 1)), elements=1)
 
         return map_rows(chunk, np.arange(len(self.streams)), PART)[:, 0]
 
@@ -64,7 +69,9 @@ class Processes:
 
         def chunk(index: Rows) -> Any:
             own = edges[index // self.streams.draws][:, padded]
-            drawn = rowwise(kernels.counts, self.streams.take(index), *self._take(index), own)
+            drawn = rowwise(
+                kernels.counts, self.streams.take(index), *self._take(index), own, elements=bucket(n)
+            )
             return np.asarray(drawn)[:, :n].astype(dtype)
 
         return map_rows(chunk, np.arange(len(self.streams)), bucket(n))
@@ -78,7 +85,8 @@ class Processes:
             own = owners[index]
             guess = np.where(start[own] > 0, start[own], 1.0)
             window = start[own], guess, total[own], np.full(len(own), closed), parts[index]
-            return rowwise(kernels.times, self.streams.take(own), *self._take(own), *window, size=size)
+            process = self.streams.take(own), *self._take(own)
+            return rowwise(kernels.times, *process, *window, elements=4 * size, size=size)
 
         return map_rows(chunk, np.arange(len(owners)), 8 * size)
 

@@ -136,7 +136,7 @@ class Folder:
         write_whole(self.path / "parts" / name, sink.getvalue().to_pybytes())
 
     def frames(self) -> Iterator["pd.DataFrame"]:
-        """One part at a time. Parts overlap only if two runs got past the lock; a replicate still counts once."""
+        """One part at a time. Should two runs get past the lock and overlap, a replicate counts once."""
         done = defaultdict[int, int](int)
         for part in self.parts():
             with self._opened(part) as file, _readable(part.path):

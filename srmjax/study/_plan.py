@@ -89,7 +89,7 @@ def _methods(given: Any) -> list[str]:
 
 
 def _options(given: Any) -> dict[str, dict[str, float]]:
-    known = {"vb": ("tol", "n_max"), "gibbs": ("chains", "draws", "warmup")}
+    known = {"vb": ("tol", "n_max"), "gibbs": ("chains", "draws", "warmup", "thin")}
     return {
         method: {
             name: fields.number(value, f"options.{method}.{name}")

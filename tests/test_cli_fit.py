@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from srmjax import models, priors, read
+from srmjax import FitWarning, models, priors, read
 from srmjax._cli import main
 from srmjax._cli._models import job_from
 
@@ -87,7 +87,9 @@ def test_run_counts_need_no_kind(fit, tmp_path):
 
 def test_nonparametric(fit):
     found = fit("ntds", "--model", "nonparametric", "--weight", 2, "--n-max", 200, "--prior", "rate=0.0064")
-    left = models.Nonparametric(2, 0.0064, 200).fit(NTDS).remaining()
+    with pytest.warns(FitWarning, match="n_max decides") as caught:
+        left = models.Nonparametric(2, 0.0064, 200).fit(NTDS).remaining()
+    assert found["warnings"] == [str(caught[0].message)]
     assert (found["summary"]["remaining"], found["none_left"]) == (row(left), pytest.approx(left.pmf(0)))
 
 

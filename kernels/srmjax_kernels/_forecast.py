@@ -53,9 +53,9 @@ class _Level(NamedTuple):
 
 def _exposures(bins: Bins, theta: Theta) -> tuple[Array, Array, Array]:
     """For a test of length 1: each bin's length, each trend's share of G(1) in it, and G(1)."""
-    edges = jnp.append(0.0, bins.ends / bins.ends[-1])
-    widths = jnp.diff(edges)
-    masses = jnp.exp(TREND.log_window(edges[:-1, None], widths[:, None], *theta))
+    starts = jnp.append(0.0, bins.ends[:-1])
+    widths = (bins.ends - starts) / bins.ends[-1]  # subtract first, so that padding stays exactly 0
+    masses = jnp.exp(TREND.log_window(starts[:, None] / bins.ends[-1], widths[:, None], *theta))
     total = masses.sum(axis=0)
     return widths, jnp.maximum(masses / total, 1e-100), total
 

@@ -67,7 +67,7 @@ def _growth(data: Data, answer: Answer) -> str:
     chance = answer["probability"]
     if math.isnan(chance):
         held = {0: "no failures", 1: "one failure"}.get(data.n_failures, "a single interval")
-        return f"No trend can be seen in {held}, so the answers below rest largely on the prior."
+        return f"With {held} there is no trend to see, so the answers rest largely on the prior."
     opening, side, chance = {
         "growing": ("Reliability is growing", "below", chance),
         "unclear": ("There is no clear growth yet", "below", chance),

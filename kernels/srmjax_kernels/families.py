@@ -67,7 +67,7 @@ GAMMA = Curve(
 
 def _inverse_gaussian_split(t: Array, mean: Array, shape: Array) -> _Split:
     root = jnp.sqrt(shape / t)
-    z = root * (t / mean - 1)
+    z = root * (t - mean) / mean  # not t / mean - 1, whose sign at the mean depends on how XLA fuses it
     early = z < 0
     # Both terms of the cdf share the factor exp(-z^2 / 2), so the smaller tail is one sum or difference.
     near, mirror = (erfcx(x * math.sqrt(0.5)) / 2 for x in (jnp.where(early, -z, z), root * (t / mean + 1)))
@@ -143,9 +143,16 @@ def _shape_scale(law: _Standard) -> Curve:
 
 
 def _truncated(law: _Standard) -> Curve:
+    def split(t: Array, loc: Array, scale: Array) -> _Split:
+        (below, above, _), (cut, kept, _) = law((t - loc) / scale), law(-loc / scale)
+        # Far before `loc` both survivals round to 1, so the mass comes from the cdfs.
+        early, rest = (t - loc) / scale < -3, jnp.minimum(above - kept, 0.0)
+        share = log1mexp(jnp.where(early, jnp.minimum(cut - below, 0.0), rest))
+        return share + jnp.where(early, below - kept, 0.0), rest
+
     return Curve(
         {"loc": "location", "scale": "time"},
-        lambda t, loc, scale: _from_rest(jnp.minimum(law((t - loc) / scale)[1] - law(-loc / scale)[1], 0.0)),
+        split,
         lambda t, loc, scale: law((t - loc) / scale)[2] - law(-loc / scale)[1] - log(scale),
     )
 

@@ -9,14 +9,13 @@ With omega ~ Gamma(a, b), rate ~ Gamma(c, d) and m failures seen, a sweep draws
 after drawing the times that were not seen: those within intervals, and those beyond the end.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from srmjax_kernels._chains import Draws, Schedule, run
-from srmjax_kernels._elementary import log1p
+from srmjax_kernels._elementary import log
 from srmjax_kernels._likelihood import Counts, Failures, n_failures
 from srmjax_kernels._model import GammaPrior, Model
 from srmjax_kernels._random_gamma import marsaglia_tsang, truncated_gamma
@@ -25,7 +24,7 @@ from srmjax_kernels._random_rejection import REJECTED, largest
 from srmjax_kernels._random_stream import Key, Stream, normal, uniform
 from srmjax_kernels._status import require_x64
 
-_SLOTS = 8  # unseen times drawn at once for each chain
+_LANES = 256  # unseen times drawn at once; XLA would share more among threads, at a loss
 
 
 class _State(NamedTuple):
@@ -42,19 +41,8 @@ def _gamma_step(stream: Stream, shape: Array, rate: Array, current: Array) -> Ar
     return jnp.where(variate == REJECTED, current, variate / rate)
 
 
-def _sum_over_slots(draw: Callable[[Array, Array], Array], first: Array, stop: Array) -> Array:
-    """Each chain's sum of `draw(trip, slots)` over the slots from `first` up to its own `stop`."""
-
-    def add(trip: Array, total: Array) -> Array:
-        slots = first + _SLOTS * trip + jnp.arange(_SLOTS, dtype=jnp.float64)[:, None]
-        return total + sum(jnp.where(slots < stop, draw(trip, slots), 0.0))
-
-    trips = largest(jnp.ceil((stop - first) / _SLOTS).astype(jnp.int32))
-    return lax.fori_loop(jnp.int32(0), trips, add, jnp.zeros(stop.shape))
-
-
 def _bounds(data: Failures, slots: Array) -> tuple[Array, Array]:
-    """The interval of each fault, in the order of finding."""
+    """The interval that holds each of these faults, numbered in the order of finding."""
     if not isinstance(data, Counts):
         return data.end, jnp.asarray(jnp.inf)
     passed = jnp.cumsum(data.counts) <= slots
@@ -63,26 +51,22 @@ def _bounds(data: Failures, slots: Array) -> tuple[Array, Array]:
     return jnp.where(upper < jnp.inf, lower, data.end), upper
 
 
-def _unseen_time(stream: Stream, data: Failures, k: Array | None, rate: Array, unfound: Array) -> Array:
-    """The sum of the times that are drawn. Without `k` they are exponential, and unfound ones add `end`."""
-    m, size = n_failures(data), (_SLOTS, len(rate))
+def _drawn_time(stream: Stream, data: Failures, k: Array | None, rate: Array, stop: Array) -> Array:
+    """Each chain's sum of the unseen times among its first `stop` faults. Without `k` they are exponential."""
+    first = 0.0 if isinstance(data, Counts) else n_failures(data)
+    size = max(_LANES // len(rate), 1), len(rate)
 
-    def exponentials(trip: Array, slots: Array) -> Array:
-        lower, upper = _bounds(data, slots)
-        return lower * rate - log1p(uniform(stream.at(trip), size) * jnp.expm1((lower - upper) * rate))
+    def add(trip: Array, total: Array) -> Array:
+        slots = first + size[0] * trip + jnp.arange(size[0], dtype=jnp.float64)[:, None]
+        lower, upper = (bound * rate for bound in _bounds(data, slots))
+        if k is None:
+            times = lower - log(1 - uniform(stream.at(trip), size) * (1 - jnp.exp(lower - upper)))
+        else:
+            times = truncated_gamma(stream.at(trip), k, lower, upper, size)
+        return total + jnp.where(slots < stop, times, 0.0)
 
-    def gammas(trip: Array, slots: Array) -> Array:
-        lower, upper = _bounds(data, slots)
-        return truncated_gamma(stream.at(trip), k, lower * rate, upper * rate, size)
-
-    first = jnp.zeros(()) if isinstance(data, Counts) else m
-    if k is not None:
-        return _sum_over_slots(gammas, first, m + unfound) / rate
-    if isinstance(data, Counts):
-        return (
-            _sum_over_slots(exponentials, first, jnp.broadcast_to(m, rate.shape)) / rate + unfound * data.end
-        )
-    return unfound * data.end
+    trips = largest(jnp.ceil((stop - first) / size[0]).astype(jnp.int32))
+    return jnp.sum(lax.fori_loop(jnp.int32(0), trips, add, jnp.zeros(size)), axis=0) / rate
 
 
 def kuo_yang(
@@ -114,8 +98,14 @@ def kuo_yang(
         for_count, for_omega, for_times, for_rate = for_sweeps.at(number).split(4)
         log_rest = model.curve.log_split(data.end, *model.theta[:-1], state.rate)[1]
         unfound = poisson(for_count, state.omega * jnp.exp(log_rest), (chains,))
-        total = _unseen_time(for_times, data, None if memoryless else k, state.rate, unfound)
-        total += prior.rate + (0.0 if isinstance(data, Counts) else known)
+        total = prior.rate + (0.0 if isinstance(data, Counts) else known)
+        if not memoryless:
+            total += _drawn_time(for_times, data, k, state.rate, m + unfound)
+        else:
+            # Exponential times beyond the end integrate out, and leave `end` each.
+            total += unfound * data.end
+            if isinstance(data, Counts):
+                total += _drawn_time(for_times, data, None, state.rate, m)
         return _State(
             _gamma_step(for_omega, a + m + unfound, b + 1, state.omega),
             _gamma_step(for_rate, rate_shape(unfound), total, state.rate),

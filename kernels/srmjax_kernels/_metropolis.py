@@ -46,7 +46,7 @@ class _State(NamedTuple):
 
 
 def _starts(stream: Stream, model: Model, end: Array, shape: tuple[int, int]) -> Array:
-    """Widely spread: half around the priors' centres, and half around what the length of the test suggests."""
+    """Widely spread: half around the priors' centres, and half around what the test's length suggests."""
     guesses = {"rate": 1 / end, "time": end, "shape": 1.0, "location": end, "log-time": log(end)}
     pairs = zip(model.theta, model.curve.parameters.values(), strict=True)
     centres = [

@@ -47,7 +47,7 @@ class Proposal(NamedTuple):
 
 
 def fit(u: Float[Array, "d n"], used: Float[Array, " n"]) -> Proposal:
-    """Cut the `used` draws into soft slices across their longest direction, and match each slice's moments."""
+    """Cut the `used` draws into soft slices across their longest direction, and match their moments."""
     d, count = len(u), jnp.sum(used)
     mean = u @ used / count
     x = u - mean[:, None]

@@ -66,6 +66,10 @@ def poisson(stream: Stream, rate: Array, shape: Shape) -> Array:
     small = (rate >= 0) & (rate < _MAX_RATE_TO_INVERT)
     large = (rate >= _MAX_RATE_TO_INVERT) & (rate <= _MAX_RATE)
     inverted = _invert(stream.at(0), jnp.where(small, jnp.abs(rate), 0.0), shape)
-    return jnp.where(
-        small, inverted, first_accepted(stream.at(1), shape, large, _transformed_rejection, rate)
-    )
+    counts = jnp.where(small, inverted, jnp.nan)
+
+    def with_large() -> Array:
+        found = first_accepted(stream.at(1), shape, large, _transformed_rejection, rate)
+        return jnp.where(large, found, counts)
+
+    return lax.cond(largest(large), with_large, lambda: counts)

@@ -59,7 +59,7 @@ def _in_passes(
 def _in_columns(
     stream: Stream, shape: Shape, wanted: Array, propose: Proposal, parameters: tuple[Array, ...]
 ) -> Array:
-    """Fold the array into rows. Each column works down its own, so a rejection costs one proposal, not a pass."""
+    """Fold the array into rows. Each column works down at its own pace, so a rejection costs no pass."""
     size = math.prod(shape)
     columns = _NARROW if size <= _NARROW**2 else -(-size // _ROWS_IF_WIDE)
     flat = [

@@ -75,6 +75,20 @@ def test_ways_to_write_a_date(dates):
     assert data.start.replace(tzinfo=None) == datetime(2024, 1, 13)
 
 
+def test_date_and_time_in_two_columns():
+    assert text("Date,Time|2024-01-13,06:00|2024-01-14,18:00").times.tolist() == [0.25, 1.75]
+
+
+def test_what_the_trackers_apis_give():
+    jira = {
+        "issues": [{"key": "A-1", "fields": {"created": "2024-01-01T06:00Z", "issuetype": {"name": "Bug"}}}]
+    }
+    assert text(json.dumps(jira)).times.tolist() == [0.25]
+    issue = {"created_at": "2024-01-01T06:00Z", "labels": [{"name": "bug"}]}
+    pages = json.dumps([issue, issue | {"pull_request": {"url": "x"}}]) + json.dumps([issue])
+    assert text(pages).times.tolist() == [0.25, 0.25]
+
+
 def test_the_zone_of_the_start_counts():
     assert text("Created|2024-01-02T00:00Z", start="2024-01-01T00:00+06:00").times.tolist() == [1.25]
 

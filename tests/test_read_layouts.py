@@ -97,6 +97,8 @@ def test_real_files_of_pysrat(name):
         ("time,fault,type|3,0,1|2,0,1|4,0,0", {}, [3, 5], 9),
         ("time|3|2|-4", {}, [3, 5], 9),
         ("-50", {}, [], 50),
+        ("Failure  Time to|Number   Failure|1  3|2  2|3  4", {}, [3, 5, 9], 9),
+        ("Failure Number,Failure Interval Length,Day of Failure|1,3,1|2,2,1", {}, [3, 5], 5),
         ("1.5|0.5|2", {}, [1.5, 2, 4], 4),
         ("id,type,time|1,bug,3|2,story,5|3,bug,9", {}, [3, 9], 9),
         ("id,type,time|1,UI,3|2,DB,5", {}, [3, 5], 5),
@@ -118,6 +120,7 @@ def test_times(lines, options, times, end):
     ("lines", "options", "counts", "ends"),
     [
         ("CFC|3|4|4", {}, [3, 1, 0], [1, 2, 3]),
+        ("Failure-count data|Week,Bugs|1,1|2,2|3,3|4,5|5,6|6,8", {}, [1, 2, 3, 5, 6, 8], [1, 2, 3, 4, 5, 6]),
         ("T,FC|1,1|3,2|6,3|10,4|20,5", {}, [1, 2, 3, 4, 5], [1, 3, 6, 10, 20]),
         ("Week,Bugs found,Bugs fixed|1,5,2|2,3,3", {}, [5, 3], [1, 2]),
         ("Sprint,Defects|Sprint 7,5|Sprint 8,3", {}, [5, 3], [1, 2]),
@@ -184,6 +187,12 @@ def test_data_that_are_left_out_warn():
         assert text("FT|3|15", start=10).times.tolist() == [5]
     with pytest.warns(DataWarning, match="empty from line 4 on"):
         assert text("Week,Bugs|1,5|2,3|3,|4,").end == 2
+
+
+def test_counts_mixed_with_times_become_counts():
+    with pytest.warns(DataWarning, match="mix counts and failure times"):
+        data = text("time,fault,indicator|3,2,1|0,0,1|4,1,0")
+    assert (data.counts.tolist(), data.ends.tolist()) == ([4, 1], [3, 7])
 
 
 def test_start_cannot_divide_an_interval():

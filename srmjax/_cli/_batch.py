@@ -112,7 +112,8 @@ def _columns(entries: Sequence[Entry], answers: list[Answer]) -> _results.Column
 
 
 def _report(job: Job, answer: Answer, columns: _results.Columns, out: Path | None) -> None:
-    statuses = ", ".join(f"{n:,} {status}" for status, n in Counter(columns["status"]).items())
+    tally: Counter[str] = Counter(columns["status"])
+    statuses = ", ".join(f"{n:,} {status}" for status, n in tally.items())
     _output.tell(f"{job.name}, by {answer.method}, on {plural(len(columns['name']), 'data set')}: {statuses}")
     _output.tell(prior_line(answer.priors))
     if flagged := [row for row in zip(columns["name"], columns["message"], strict=True) if row[1]]:

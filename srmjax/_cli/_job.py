@@ -109,7 +109,7 @@ def prior_line(priors: dict[str, str]) -> str:
 
 def flattened(diagnostics: dict[str, Any]) -> dict[str, Any]:
     """With an entry such as "r_hat" that has a value for each parameter spread out: "omega_r_hat", ..."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for measure, value in diagnostics.items():
         flat |= (
             {f"{n}_{measure}": v for n, v in value.items()} if isinstance(value, dict) else {measure: value}

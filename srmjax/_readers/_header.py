@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
@@ -56,6 +56,7 @@ def _from_grid(grid: Grid, options: Options) -> Table:
     rows = grid.rows
     if not rows:
         raise LayoutError("it is empty")
+    _join_wrapped_names(grid)
     header, first = _header_and_first_row(rows[:_HEAD], options)
     prose = [_line(row) for row in rows[: first if header is None else header]]
     names = [] if header is None else [text_of(cell) for cell in rows[header]]
@@ -80,6 +81,17 @@ def _from_grid(grid: Grid, options: Options) -> Table:
         _check_width(table)
         table.columns = [*columns, *[[""] * len(lines)] * len(names)][: len(names)]
     return table
+
+
+def _join_wrapped_names(grid: Grid) -> None:
+    """A header of two lines, such as "Failure" above "Number", becomes one."""
+    for i, (upper, lower) in enumerate(pairwise(grid.rows[:_HEAD])):
+        if len(upper) == len(lower) > 1 and not _share_of_values([*upper, *lower]):
+            names = list(map(_line, zip(upper, lower, strict=True)))
+            if all(map(meaning, names)) and not _is_units(_line(lower)):
+                grid.rows[i : i + 2] = [names]
+                del grid.lines[i + 1]
+                return
 
 
 def _header_and_first_row(rows: list[Sequence[Cell]], options: Options) -> tuple[int | None, int]:

@@ -26,6 +26,7 @@ NAMES = (
     Name("number", "", rf"fn|{_FAILURE}(?:number|num|nr|no|index)"),
     Name("gap", "failure", rf"if|m?tbfs?|gaps?|(?:times?|{_UNIT}s|intervals?)between{_FAILURE}"),
     Name("gap", "failure", rf"inter(?:failure|arrival)(?:times?|intervals?)?|{_FAILURE}(?:interval|gap)s?"),
+    Name("gap", "failure", rf"{_FAILURE}intervallength"),
     Name("gap", "failure", rf"(?:time|{_UNIT}s)since(?:the)?(?:last|previous|prior)(?:{_FAILURE})?"),
     Name("gap", "vague", rf"ttf|(?:times?|{_UNIT}s)to(?:next)?{_FAILURE}|runs|runcounts?|runlengths?"),
     Name("gap", "length", rf"(?:{_CLOCK}?{_PERIOD})(?:length|duration|width)|lengthof{_PERIOD}|length"),

@@ -64,7 +64,7 @@ def from_frame(frame: Any) -> Table:
 def _pandas_values(column: Any) -> np.ndarray:
     if str(column.dtype).startswith("period"):
         column = column.dt.start_time
-    return np.where(column.isna(), None, column.astype(object))  # type: ignore[call-overload]
+    return column.astype(object).where(column.notna(), None).to_numpy()
 
 
 def is_json(text: str) -> bool:

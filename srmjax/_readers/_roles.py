@@ -36,12 +36,15 @@ def roles_in(table: Table, options: Options, by: int | None = None) -> Roles:
             roles["time"] = dated[0], "date"
     if options.kind:
         return _of_kind(table, roles, unknown, options.kind)
+    stated = _kind_in_prose(table)
+    if stated and roles.get(role := _ROLE_OF_KIND[stated], (0, ""))[1] == "vague":
+        roles[role] = roles[role][0], "chosen"
     if roles.keys() & {"gap", "count", "cumulative"} or _is_failure_time(table, roles, unknown):
         return roles
     if len(free) == 1 and _is_numeric(table, free[0]):
         return {"gap": (free[0], "bare")}
-    if len(unknown) == len(free) == 2 and (kind := _kind_in_prose(table)):
-        return _of_kind(table, roles, unknown, kind)
+    if len(unknown) == len(free) == 2 and stated:
+        return _of_kind(table, roles, unknown, stated)
     raise _unclear(table, roles, unknown)
 
 
@@ -143,6 +146,8 @@ def _of_kind(table: Table, roles: Roles, unknown: list[int], kind: str) -> Roles
 
 def _kind_in_prose(table: Table) -> str | None:
     prose = key(" ".join(table.prose))
+    if "cumul" in prose:
+        return None
     said = [
         kind for kind, name in (("gaps", "timebetweenfailure"), ("counts", "failurecount")) if name in prose
     ]

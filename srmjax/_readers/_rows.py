@@ -93,7 +93,7 @@ def only_bugs(table: Table, options: Options, by: int | None, is_export: bool) -
             f"no row is marked as a bug: {table.label(column)} holds {listing(_values(table, [column]))}; "
             f"choose the failures with {option('where', f'{table.names[column]}=VALUE', 'all')}"
         )
-    mark = f"{table.label(deciding[0])} is {listing(filter(_is_bug, _values(table, deciding)))}"
+    mark = f"{table.label(deciding[0])} is {listing(v for v in _values(table, deciding) if _is_bug(v))}"
     table.notes.append(
         f"Kept {plural(keep.sum(), 'bug')} ({mark}) and left out {plural((~keep).sum(), 'other row')}."
     )

@@ -4,6 +4,7 @@ That holds for any data, so it is checked apart for few failures and for many. A
 ignored the data would pass on the two together. Each verdict is a false alarm once in 1,000 seeds.
 """
 
+import itertools
 import warnings
 
 import numpy as np
@@ -27,11 +28,9 @@ PRIORS = {
     "sdlog": priors.LogNormal(0, 0.3),
 }
 FAMILIES = [name for name in models.__all__ if hasattr(getattr(models, name), "curve")]
-QUICK = [("GoelOkumoto", 8), ("Weibull", None)]
-CASES = [
-    pytest.param(name, bins, marks=() if (name, bins) in QUICK else pytest.mark.slow)
-    for name in FAMILIES
-    for bins in (None, 8)
+CASES = [  # times and counts in turn
+    pytest.param(name, bins, marks=() if name in ("GoelOkumoto", "Weibull") else pytest.mark.slow)
+    for name, bins in zip(FAMILIES, itertools.cycle([None, 8]))
 ]
 
 

@@ -12,7 +12,7 @@ import pytest
 from srmjax import Batch, _compile
 from tests.studies import MODEL, environment
 
-CHAINS = {"chains": 128, "draws": 200, "warmup": 50}
+CHAINS = {"chains": 128, "draws": 1000}
 
 
 def work():

@@ -44,8 +44,9 @@ def _mean_time(data: Failures) -> Array:
 
 
 def _between(low: float, high: float, unit: Array | float, u: Array) -> Array:
-    # The logarithm is stretched far out, so that a few more steps reach the end of float64.
-    growth = jnp.exp(u * (1 + (u / 16) ** 4))
+    # Stretched far out, for Frechet's long ridge. It ends before underflow can flatter a likelihood.
+    exponent = u * (1 + (u / 16) ** 4)
+    growth = jnp.where(jnp.abs(exponent) < 600, jnp.exp(exponent), jnp.nan)
     if math.isinf(low) or math.isinf(high):
         return low + unit * growth if math.isinf(high) else high - unit * growth
     return low + (high - low) / (1 + 1 / growth)

@@ -21,6 +21,7 @@ from srmjax_kernels._normal_delta import around, draw, linearised
 from srmjax_kernels._optimise import LOG_LIKELIHOOD, LOG_PRIOR, LOG_UNIT
 from srmjax_kernels._status import Status
 
+_NODES = 64  # roughly the array elements that a row needs
 _CUT_SDS = 2.326  # an end of the range this near the mode cuts off 1% of the law
 
 
@@ -44,9 +45,10 @@ class LaplacePosterior(CurvePosterior):
         self._found, mode = found, found.report[:, :LOG_LIKELIHOOD]
 
         def state(rows: Rows, _: int) -> Any:
-            return rowwise(around, problem.spec.curve, problem.batch.end[rows], mode[rows], found.root[rows])
+            columns = problem.batch.end[rows], mode[rows], found.root[rows]
+            return rowwise(around, problem.spec.curve, *columns, elements=_NODES)
 
-        source = Source(problem.shape, [Part(np.arange(problem.size), state, (64,))])
+        source = Source(problem.shape, [Part(np.arange(problem.size), state, (_NODES,))])
         source.failed = found.codes != Status.OK
         super().__init__(problem, source, found.codes)
 

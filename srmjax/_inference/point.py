@@ -112,9 +112,9 @@ def _maximise(group: Group, density: Density, empty: np.ndarray) -> tuple[Any, .
     chunk = _chunk_size(len(empty), cost)
     ceiling = np.full(len(empty), np.inf) if density.priors else _spike(group.raw)
 
-    def run(kernel: Callable[..., Any], rows: Rows, u: Floats) -> Floats:
+    def run(kernel: Callable[..., Any], rows: Rows, u: Floats, **options: Any) -> Floats:
         def part(index: Rows) -> Any:
-            return rowwise(kernel, *group.take(rows[index]), u.T[index], density=density)
+            return rowwise(kernel, *group.take(rows[index]), u.T[index], density=density, **options)
 
         # However few rows are left, fill the chunk that is already compiled.
         index = np.minimum(np.arange(max(len(rows), chunk)), len(rows) - 1)
@@ -124,7 +124,7 @@ def _maximise(group: Group, density: Density, empty: np.ndarray) -> tuple[Any, .
         index = np.unique(index)  # without the padding
 
         def evaluate(rows: Rows, u: Floats) -> Floats:
-            return run(_optimise.evaluate, index[rows], u)
+            return run(_optimise.evaluate, index[rows], u, elements=u.shape[1] * group.block.width)
 
         def approach(rows: Rows, u: Floats) -> Floats:
             from srmjax_kernels._optimise_lbfgs import approach

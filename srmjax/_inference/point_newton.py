@@ -22,8 +22,9 @@ from srmjax._validate import Floats
 Evaluate = Callable[[Rows, Floats], Floats]
 
 RESOLUTION = 1e-13  # gains below this are not worth a step
+LONGEST_STEP = 2.0  # a longer one can land where there is only rounding
 _WIDTH = 2e-4  # of the stencil at unit curvature: it balances rounding against truncation
-_WIDEST, _NUDGE, _LONGEST_STEP = 1e-2, 1e-4, 2.0
+_WIDEST, _NUDGE = 1e-2, 1e-4
 
 
 class Survey(NamedTuple):
@@ -89,6 +90,7 @@ def _survey(evaluate: Evaluate, rows: Rows, u: Floats, axes: Floats, widths: Flo
     for k, (i, j) in enumerate(combinations(range(size), 2), size):
         bends[i, j] = bends[j, i] = (even[k] - even[i] - even[j]) / 2
     noise = np.abs(rises[-1] - _NUDGE * odd[0].sum(axis=0) + _NUDGE**2 * bends.sum(axis=(0, 1)) / 2)
+    noise += 1e-16 * np.abs(found[1, 0])  # log(scale), which cancels against the rest of the value
 
     inverse, axes = free / widths, axes.copy()
     slopes = odd * inverse
@@ -122,7 +124,7 @@ def climb(
         new = _survey(evaluate, rows[i], at.u + (at.axes * step).sum(axis=1), at.axes, at.widths, free[:, i])
         np.maximum(new.noise, at.noise / 2, out=new.noise)  # one sample can be small by luck
         worse, length = new.value < at.value - RESOLUTION - 4 * at.noise, np.abs(step).max(axis=0)
-        radius = np.where(worse, length / 4, np.clip(2 * length, radius, _LONGEST_STEP))
+        radius = np.where(worse, length / 4, np.clip(2 * length, radius, LONGEST_STEP))
         if worse.any():
             new.put(worse, at.take(worse))
             new.settled[worse] = True

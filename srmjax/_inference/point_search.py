@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from srmjax._inference.point_newton import RESOLUTION, Evaluate, Survey, climb
+from srmjax._inference.point_newton import LONGEST_STEP, RESOLUTION, Evaluate, Survey, climb
 from srmjax._run import Rows
 from srmjax._validate import Floats
 
 _CLEAR = 1e-4  # a curvature, for each failure, that neither rounding nor the bend of a ridge can feign
+_FALL = 1e-8  # a smaller drop may be rounding that the stencil missed
+_FADED = 1e-10  # a gain, over a whole stride, that leaves nothing worth going on for
 _STEPS, _PROBES = 8, 80
 
 
@@ -53,6 +55,9 @@ def search(
     """
     rows = np.arange(len(empty))
     best = climb(evaluate, rows, approach(rows, start) if len(start) > 2 else start, _STEPS)
+    for shift in (0.5, -2, 2, -5, 5):  # in case the curve is not finite at the start
+        if len(blind := np.flatnonzero(np.isinf(best.value) & ~empty)):
+            best.put(blind, climb(evaluate, blind, start[:, blind] + shift, _STEPS))
     found = Found(best, np.where(empty, End.EMPTY, End.LOST), np.zeros_like(best.report))
     _finish(evaluate, found, ceiling)
     if len(start) and len(rows := _lost(found)):
@@ -110,8 +115,10 @@ def _walk(evaluate: Evaluate, rows: Rows, found: Found) -> tuple[np.ndarray, np.
         new = climb(evaluate, rows[i], old.u + stride[i] * tangent[:, i], _STEPS, old, free[:, i])
         gain, doubt = new.value - old.value, RESOLUTION + 8 * (new.noise + old.noise)
         up, side, place = gain > doubt, (stride[i] > 0).astype(int), at.u[held[i], i] + stride[i]
-        wall, level = np.isinf(gain), np.abs(gain) <= doubt
-        down = new.settled & (gain < -10 * doubt)
+        wall, level = np.isinf(gain), ~up & (gain > -np.maximum(10 * doubt, _FALL))
+        down = new.settled & ~up & ~level
+        faded = up & (gain < _FADED) & (np.abs(stride[i]) >= 1)
+        level |= faded
         falls[side[down], i[down]] = place[down]
         seen[side[level], i[level]], seen[side[wall], i[wall]] = End.LEVEL, End.WALL
 
@@ -123,11 +130,12 @@ def _walk(evaluate: Evaluate, rows: Rows, found: Found) -> tuple[np.ndarray, np.
         falls[ahead, j] = np.where(overtaken, stride[j] * np.inf, falls[ahead, j])
         at.put(j, new)
 
-        longest = np.maximum(2, np.abs(place) / 2)
-        onward = np.clip(stride[i] * np.where(misses[i], 1, 2), -longest, longest)
+        onward = np.clip(stride[i] * np.where(misses[i], 1, 2), -LONGEST_STEP, LONGEST_STEP)
         stride[i], misses[i] = np.where(up, onward, -stride[i] / 2), np.where(up, 0, misses[i] + 1)
+        # A ridge that turns level all at once gets a few looks back, in case a stride passed over its top.
         topless = np.any(np.isinf(falls[:, i]) & (seen[:, i] == End.LEVEL), axis=0)
-        if not len(i := i[(np.abs(stride[i]) > 1e-3) & ~(topless & (misses[i] >= 4))]):
+        done = topless & (faded | (misses[i] >= 4))
+        if not len(i := i[(np.abs(stride[i]) > 1e-3) & ~done]):
             break
 
     opened = np.isinf(falls)

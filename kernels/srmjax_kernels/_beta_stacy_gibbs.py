@@ -29,6 +29,7 @@ from srmjax_kernels._support import log_sum
 
 _ROUND = 8  # jumps proposed at once in each chain
 _BLOCK = 16  # values of N that share one exponential
+_CERTAIN = 1e4  # from this Z up, F is 1 in float64 and no fault can be hidden
 _COMPARE_ALL = 64  # up to so many discoveries, comparing with each beats a binary search
 
 # (sizes, their places x) -> what they add to each sum that is wanted, along new leading axes
@@ -38,7 +39,7 @@ Tally = Callable[[Array, Array], Array]
 class Chains(NamedTuple):
     hidden: Array  # [chains, draws]
     rate: Array | None  # [chains, draws], if it is unknown
-    paths: Array | None  # [points + 1, chains, draws]: F at the data's points and at the end
+    paths: Array | None  # [chains, draws, points + 1]: F at the data's points and at the end
 
 
 def _pool(
@@ -53,11 +54,16 @@ def _pool(
     shape, slot = (_ROUND, len(count)), jnp.arange(_ROUND)[:, None]
 
     def propose(done: Array) -> Array:
-        for_place, for_size, for_test = stream.at(done + 1).split(3)
-        x = low + mass * uniform(for_place, shape)
-        y = 2 / jnp.expm1(reach * uniform(for_size, shape))
+        for_size, for_rest = stream.at(done + 1), stream.at(done + 2)
+        words = for_rest.bits(shape)  # half a word places a jump, and half tests it
+        place, test = (
+            ((half & 0xFFFFFFFF).astype(jnp.float64) + 0.5) * 2.0**-32 for half in (words, words >> 32)
+        )
+        x = low + mass * place
+        y = 2 / (jnp.exp(reach * uniform(for_size, shape)) - 1)
         z = y / (x + at_risk(x))
-        under = uniform(for_test, shape) * -jnp.expm1(-z) < z * (1 + y / 2) * jnp.exp(-y)
+        fall = jnp.where(z < 1e-5, z * (1 - z / 2), 1 - jnp.exp(-z))  # expm1 would not vectorise
+        under = test * fall < z * (1 + y / 2) * jnp.exp(-y)
         return tally(jnp.where(under & (z > epsilon) & (done + slot < count), z, 0.0), x)
 
     most, nothing = jnp.max(count), tally(jnp.zeros(shape), jnp.zeros(shape))
@@ -66,14 +72,16 @@ def _pool(
         lambda state: (state[0] + _ROUND, state[1] + propose(state[0])),
         (jnp.asarray(0), nothing),
     )
-    return jnp.sum(sums, axis=-2)
+    return jnp.ones(_ROUND) @ sums
 
 
-def _unguarded(stream: Stream, log_low: Array, stretch: Array, epsilon: Array, tally: Tally) -> Array:
-    """The further jumps where no fault is at risk, for log x in (log_low, log_low + stretch).
+def _unguarded(
+    stream: Stream, high: Array, stretch: Array, epsilon: Array, tally: Tally, enough: float
+) -> Array:
+    """The further jumps where no fault is at risk, as log x falls by `stretch` from log(high).
 
     There the measure is that for one fault at risk, plus exp(-x z) dz dx: exponential jumps, which
-    arrive at unit rate in log x. The largest come first, and an infinite one ends the path.
+    arrive at unit rate in log x. They grow as x falls, and a sum of `enough` ends the path.
     """
     shape = (1, len(stretch))
 
@@ -81,12 +89,12 @@ def _unguarded(stream: Stream, log_low: Array, stretch: Array, epsilon: Array, t
         round_, gone, sums = state
         for_gap, for_size = stream.at(round_).split(2)
         gone += exponential(for_gap, shape)
-        x = jnp.exp(log_low + gone)
+        x = high * jnp.exp(-gone)
         z = exponential(for_size, shape) / x
         return round_ + 1, gone, sums + tally(jnp.where((gone < stretch) & (z > epsilon), z, 0.0), x)
 
     def unfinished(state: tuple[Array, Array, Array]) -> Array:
-        return jnp.any((state[1] < stretch) & (state[2] < jnp.inf).all(axis=0))
+        return jnp.any((state[1] < stretch) & (state[2][-1] < enough))
 
     start = jnp.asarray(0), jnp.zeros(shape), tally(jnp.zeros(shape), jnp.zeros(shape))
     return lax.while_loop(unfinished, arrive, start)[2][..., 0, :]
@@ -105,7 +113,7 @@ def increments(key: Array, p: ArrayLike, q: ArrayLike, epsilon: ArrayLike, n: in
     for_pool, for_rest = Stream.of(key).split(2)
     p, q, epsilon = (jnp.full(n, value, jnp.float64) for value in (p, q, epsilon))
     pooled = _pool(for_pool, p, q, jnp.ones_like, epsilon, _whole)
-    return (pooled + _unguarded(for_rest, log(p), log1p(q / p), epsilon, _whole))[0]
+    return (pooled + _unguarded(for_rest, p + q, log1p(q / p), epsilon, _whole, jnp.inf))[0]
 
 
 def _path(
@@ -130,12 +138,15 @@ def _path(
             return z[None]
         return jnp.where((x >= weight * jnp.exp(-rate * marks[:, None, None])), z, 0.0).at[-1].set(z)
 
-    log_low, last = log(weight) - rate * end, jnp.max(jnp.where(times <= end, times, 0.0))
+    last = jnp.max(jnp.where(times <= end, times, 0.0))
+    stretch = jnp.where(m == 0, rate * (end - last), 0.0)
     found = jumps[None] if marks is None else jnp.where((times <= marks[:, None])[..., None], jumps, 0.0)
     return (
-        jnp.sum(found, axis=1)
-        + _pool(for_pool, jnp.exp(log_low), -weight * jnp.expm1(-rate * end), at_risk, epsilon, tally)
-        + _unguarded(for_rest, log_low, jnp.where(m == 0, rate * (end - last), 0.0), epsilon, tally)
+        jnp.ones(len(times)) @ found
+        + _pool(
+            for_pool, weight * jnp.exp(-rate * end), -weight * jnp.expm1(-rate * end), at_risk, epsilon, tally
+        )
+        + _unguarded(for_rest, weight * jnp.exp(-rate * last), stretch, epsilon, tally, _CERTAIN)
     )
 
 
@@ -153,7 +164,7 @@ def _hidden_sampler(joint: Joint) -> Callable[[Stream, Array], Array]:
     table = jnp.where(logs > -jnp.inf, jnp.exp(logs - tops), 0.0)
 
     def draw(stream: Stream, z: Array) -> Array:
-        z = jnp.minimum(z, 1e4)
+        z = jnp.minimum(z, _CERTAIN)
         powers, levels = jnp.exp(-m[0, :, None] * z), tops - m[:, :1] * z
         block = _pick(stream.at(0), jnp.exp(levels - jnp.max(levels, axis=0)) * (table @ powers))
         return block * _BLOCK + _pick(stream.at(1), table[block].T * powers)
@@ -162,7 +173,7 @@ def _hidden_sampler(joint: Joint) -> Callable[[Stream, Array], Array]:
 
 
 def gibbs(
-    key: Array,
+    key: Array | Stream,
     joint: Joint,
     epsilon: Array,
     *,
@@ -194,7 +205,7 @@ def gibbs(
     prior = Weights(jnp.exp(joint.belief.log_prior - jnp.max(joint.belief.log_prior)))
     start = cells(prior, uniform(for_start, (chains,))).astype(jnp.int32)
     _, kept = lax.scan(sweep, start, jnp.arange(warmup + draws))
-    hidden, node, path = (None if x is None else jnp.moveaxis(x[warmup:], 0, -1) for x in kept)
+    hidden, node, path = (None if x is None else jnp.moveaxis(x[warmup:], -1, 0) for x in kept)
     assert hidden is not None
     return Chains(hidden, None if node is None else rate_near(for_rates, joint, node), path)
 

@@ -28,8 +28,8 @@ class Nonparametric:
 
     The prior mean of F is exponential with this `rate`, and is worth `weight` faults. `rate` is a number
     or a `priors.Gamma`; by default it is the Jelinski-Moranda MLE. N is at most `n_max`, by default
-    10 (failures + 1). Its prior is uniform, or `faults`: a frozen SciPy distribution of counts, or
-    weights for N = 0, 1, 2, ...
+    10 (failures + 1). Its prior is uniform, or `faults`: a frozen SciPy distribution of counts,
+    weights for N = 0, 1, 2, ..., or a number that fixes it.
     """
 
     def __init__(
@@ -107,10 +107,13 @@ class Nonparametric:
             }
 
         rows = [row("nothing")]
+        limits = [(seen + limit + 1) // 2, min(2 * limit - seen, seen + problem.room - 1)]
+        if isinstance(prior.faults, np.ndarray):
+            limits = []  # listed weights end where they end
         values = {
             "weight": prior.weight * np.array([0.1, 10, 100]) if weight is None else weight,
             "rate": rows[0]["rate"] * np.array([0.5, 2]) if rate is None else rate,
-            "n_max": [(seen + limit + 1) // 2, 2 * limit - seen] if n_max is None else n_max,
+            "n_max": limits if n_max is None else n_max,
         }
         rows += [row(name, **{name: x}) for name, each in values.items() for x in np.ravel(each).tolist()]
         return pd.DataFrame(rows).set_index("changed")

@@ -1,8 +1,11 @@
 """The nonparametric posterior by the Gibbs sampler over N and F."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
 
+import jax
 import numpy as np
 
 from srmjax import _validate
@@ -13,7 +16,8 @@ from srmjax._inference.nonparametric.problem import Group, Problem
 from srmjax._posterior import chains as mixing
 from srmjax._run import Rows, keys, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels._beta_stacy_gibbs import gibbs, reweighted
+from srmjax_kernels._beta_stacy_gibbs import Chains, gibbs, reweighted
+from srmjax_kernels._random import Stream
 from srmjax_kernels._status import Status
 
 _MAX_VALUES = 2**27  # kept from the chains
@@ -30,7 +34,7 @@ class GibbsPosterior(NonparametricPosterior):
         super().__init__(problem)
         self._epsilon, self._sizes = epsilon, sizes
         self._draws: dict[str, Floats] = {}
-        self._visits = {id(group): self._run(group, seed) for group in problem.groups}
+        self._visits = {group.first: self._run(group, seed) for group in problem.groups}
         self._joints = self._source(lambda _: 0)
 
         verdict = mixing.judge(self._judged, self._joints.failed | self._certain())
@@ -70,24 +74,21 @@ class GibbsPosterior(NonparametricPosterior):
     def _run(self, group: Group, seed: int) -> Floats:
         """Keep a group's draws, and count each data set's visits to each m."""
         problem, rows = self._problem, group.rows
-        faults, level = bucket(max(3, int(problem.seen[rows].max()))), int(self._joints.level[rows].max())
-
-        def run(index: Rows) -> Any:
-            key, epsilon = keys(seed, problem.batch._ids[rows[index]]), np.full(len(index), self._epsilon)
-            return rowwise(
-                gibbs, key, problem.joint(group, index, level), epsilon, faults=faults, **self._sizes
-            )
-
-        found = map_rows(run, np.arange(len(rows)), self._sizes["chains"] * (faults + group.width))
-        hidden = np.clip(found.hidden, 0, group.width - 1)
-        paths = None if found.paths is None else found.paths[:, [*range(_n_points(problem)), -1]]
-        named = {"faults": hidden + problem.seen[rows, None, None], "rate": found.rate, "F": paths}
+        found = _sample(
+            problem, group, int(self._joints.level[rows].max()), self._epsilon, seed, **self._sizes
+        )
+        paths = (
+            None
+            if found.paths is None
+            else np.moveaxis(found.paths[..., [*range(_n_points(problem)), -1]], -1, 1)
+        )
+        named = {"faults": found.hidden + problem.seen[rows, None, None], "rate": found.rate, "F": paths}
         for name, values in named.items():
             if values is not None:
                 whole = self._draws.setdefault(name, np.empty((problem.size, *values.shape[1:])))
                 whole[rows] = values
                 whole[self._joints.failed] = np.nan
-        cells = hidden + group.width * np.arange(len(rows))[:, None, None]
+        cells = found.hidden.clip(0, group.width - 1) + group.width * np.arange(len(rows))[:, None, None]
         return np.bincount(cells.ravel(), minlength=len(rows) * group.width).reshape(len(rows), -1) * 1.0
 
     def _certain(self) -> np.ndarray:
@@ -98,10 +99,43 @@ class GibbsPosterior(NonparametricPosterior):
         return certain
 
     def _joint(self, group: Group, index: Rows, level: int) -> Any:
-        return rowwise(reweighted, super()._joint(group, index, level), self._visits[id(group)][index])
+        return rowwise(reweighted, super()._joint(group, index, level), self._visits[group.first][index])
 
     def _chains(self) -> dict[str, Floats]:
         return {name: values.reshape(self._shape + values.shape[1:]) for name, values in self._draws.items()}
+
+
+def _team(key: jax.Array, number: jax.Array, *arguments: Any, **static: Any) -> Chains:
+    return gibbs(Stream.of(key).at(number), *arguments, **static)
+
+
+def _sample(
+    problem: Problem, group: Group, level: int, epsilon: float, seed: int, chains: int, **sizes: Any
+) -> Any:
+    """The kernels' Chains, with a leading axis of the group's data sets.
+
+    Chains run in teams whose size follows from `chains` alone, so that the draws do not depend on how
+    the teams are spread over cores and devices.
+    """
+    teams = 1 if chains < 64 else 2 * -(-chains // 512)
+    size, faults = -(-chains // teams), bucket(max(3, int(problem.seen[group.rows].max())))
+
+    def run(units: Rows) -> Any:
+        index, numbers = np.divmod(units, teams)
+        key, joint = keys(seed, problem.batch._ids[group.rows[index]]), problem.joint(group, index, level)
+        return rowwise(
+            _team, key, numbers, joint, np.full(len(units), epsilon), faults=faults, chains=size, **sizes
+        )
+
+    units, cost = np.arange(len(group.rows) * teams), size * (faults + group.width)
+    if problem.shape or jax.default_backend() != "cpu" or jax.local_device_count() > 1:
+        found = map_rows(run, units, cost)
+    else:
+        # A team for each core: `map_rows` would run the first alone.
+        with ThreadPoolExecutor(min(teams, os.cpu_count() or 1)) as pool:
+            parts = pool.map(lambda unit: map_rows(run, unit, cost), units[:, None])
+            found = jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)
+    return jax.tree.map(lambda x: x.reshape(len(group.rows), -1, *x.shape[2:])[:, :chains], found)
 
 
 def _n_points(problem: Problem) -> int:

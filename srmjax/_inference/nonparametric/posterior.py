@@ -19,6 +19,7 @@ from srmjax._validate import Floats
 from srmjax_kernels import _beta_stacy_laws as laws
 from srmjax_kernels._beta_stacy import review
 from srmjax_kernels._beta_stacy_draws import parameters
+from srmjax_kernels._beta_stacy_found import DRAWS, found, found_in_test
 from srmjax_kernels._quadrature import TOLERANCE
 from srmjax_kernels._status import Status
 
@@ -40,8 +41,8 @@ class NonparametricPosterior(Posterior):
         self._joints.failed |= improper
 
         def query(joint: Any, _: Rows) -> Any:
-            found = tuple(map(np.asarray, rowwise(review, joint)))
-            return found, np.where(np.isfinite(found[0]), found[1], 0)
+            values = tuple(map(np.asarray, rowwise(review, joint)))
+            return values, np.where(np.isfinite(values[0]), values[1], 0)
 
         (self._log_evidence, error, mean, influence), _, self._joints.level[:] = self._joints.refine(query)
         self._joints.failed |= ~np.isfinite(self._log_evidence)
@@ -119,7 +120,7 @@ class NonparametricPosterior(Posterior):
 
     @cached_property
     def _roomy(self) -> Source:
-        return self._source(lambda _: 5 * laws.DRAWS)
+        return self._source(lambda _: 5 * DRAWS)
 
     def _shaped(self, column: np.ndarray) -> Values:
         return column.reshape(self._shape).copy()[()]
@@ -131,7 +132,7 @@ class NonparametricPosterior(Posterior):
     def _found(self, name: str, t: ArrayLike, scaled: bool) -> Marginal:
         t, batch = _validate.nonnegative(t, "t"), self._problem.batch
         placed = t.max(initial=0) <= batch.end.min() and all(b.kind == "times" for b in batch._blocks)
-        source, law = (self._joints, laws.found_in_test) if placed else (self._roomy, laws.found)
+        source, law = (self._joints, found_in_test) if placed else (self._roomy, found)
         return Marginal(
             name, source, law, (t, scaled), support=(0, self._problem.n_max.max() if scaled else 1)
         )
@@ -187,5 +188,5 @@ class NonparametricPosterior(Posterior):
             self._warn(
                 f"the quadrature over the rate did not converge{where(rough)}: give a less diffuse prior"
             )
-        self._codes[leaning & cut], self._codes[rough] = Status.TRUNCATED, Status.NOT_CONVERGED
-        self._codes[~sound] = Status.IMPROPER
+        self._codes[guessed], self._codes[leaning & cut] = Status.BOUNDARY, Status.TRUNCATED
+        self._codes[rough], self._codes[~sound] = Status.NOT_CONVERGED, Status.IMPROPER

@@ -29,10 +29,13 @@ class Prior:
         self.faults = faults
         if faults is not None and not hasattr(faults, "logpmf"):
             self.faults = _validate.nonnegative(faults, "faults").copy()
+            if not self.faults.ndim:
+                known = _validate.whole(float(self.faults), "faults", least=0, most=_MAX_LISTED)
+                self.faults = np.append(np.zeros(known), 1.0)
             if self.faults.ndim != 1 or not self.faults.any():
                 raise DataError(
-                    "faults must be a SciPy distribution of counts, or weights for N = 0, 1, 2, ... "
-                    "that are not all 0"
+                    "faults must be a number, a SciPy distribution of counts, or weights for "
+                    "N = 0, 1, 2, ... that are not all 0"
                 )
 
     @cached_property
@@ -74,7 +77,7 @@ class Prior:
 
     def faults_name(self) -> str:
         if isinstance(self.faults, np.ndarray):
-            return "the given weights"
+            return f"{self._reach:.0f}" if np.count_nonzero(self.faults) == 1 else "the given weights"
         if not hasattr(self.faults, "dist"):
             return "uniform" if self.faults is None else type(self.faults).__name__
         named = (f"{name}={value}" for name, value in self.faults.kwds.items())

@@ -43,6 +43,10 @@ class Group(NamedTuple):
     width: int  # of the table over the number of hidden faults
 
     @property
+    def first(self) -> int:
+        return int(self.block.rows[self.members[0]])
+
+    @property
     def rows(self) -> Rows:
         return self.block.rows[self.members]
 
@@ -54,7 +58,7 @@ class Problem:
         self.size, self.seen = len(self.batch), self.batch.n_failures
         self.unknown_rate = isinstance(prior.rate, priors.Gamma)
         self.n_max = prior.limits(self.seen)
-        most = MAX_HIDDEN_UNKNOWN_RATE if self.unknown_rate else MAX_HIDDEN
+        self.room = most = MAX_HIDDEN_UNKNOWN_RATE if self.unknown_rate else MAX_HIDDEN
         if prior.n_max is None and not isinstance(prior.faults, np.ndarray):
             self.n_max = np.minimum(self.n_max, self.seen + most - 1)
         if (room := self.n_max - self.seen).max() >= most:

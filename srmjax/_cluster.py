@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 
 from srmjax._errors import DataError, warn
 
-Piece, Answer = TypeVar("Piece"), TypeVar("Answer")
+Piece = TypeVar("Piece")
+Answer = TypeVar("Answer")
 
 _CONNECT_SECONDS = 10
 # A worker runs one piece at a time, since a piece keeps all its cores busy and warnings are global.

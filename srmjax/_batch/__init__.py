@@ -3,7 +3,7 @@
 import operator
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Self, SupportsIndex, overload
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -76,7 +76,7 @@ class Batch:
     @overload
     def __getitem__(self, index: slice | Sequence[int] | np.ndarray) -> Self: ...
     @overload
-    def __getitem__(self, index: SupportsIndex) -> Data: ...
+    def __getitem__(self, index: int | np.integer) -> Data: ...
     def __getitem__(self, index: Any) -> Data | Self:
         if isinstance(index, slice):
             return self._select(np.arange(*index.indices(len(self))))

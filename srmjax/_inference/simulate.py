@@ -120,7 +120,7 @@ def _draw(spec: Spec, name: str, streams: Streams) -> Floats:
 
     def chunk(index: Rows) -> Any:
         words = np.asarray(streams.take(index).offset).view(np.uint32).reshape(-1, 2)
-        return jax.vmap(prior.sample)(jax.random.wrap_key_data(words, impl="threefry2x32"))
+        return jax.vmap(prior.sample)(jax.random.wrap_key_data(jax.numpy.asarray(words), impl="threefry2x32"))
 
     try:
         values = map_rows(chunk, np.arange(len(streams)), PART)

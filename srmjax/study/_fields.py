@@ -71,8 +71,9 @@ def prior(given: Any, name: str) -> Any:
     if not isinstance(given, str):
         return number(given, f"the fixed value of {name}")
     try:
-        form, *arguments = _PRIOR.findall(given)[0] if _PRIOR.fullmatch(given.strip()) else ()
-        values = [float(argument) for argument in arguments]
+        if not (match := _PRIOR.fullmatch(given.strip())):
+            raise ValueError
+        form, values = match[1], (float(match[2]), float(match[3]))
     except ValueError:
         raise DataError(
             f'the prior of {name} is {given!r:.60}: write "Gamma(shape, rate)", '

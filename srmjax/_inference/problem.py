@@ -16,9 +16,9 @@ from srmjax._errors import DataError
 from srmjax._inference.quadrature import integrate_rows, steered
 from srmjax._inference.spec import Spec
 from srmjax._posterior.source import Part, Source
-from srmjax._run import Rows, keys, map_rows, rowwise
+from srmjax._run import Rows, keys
 from srmjax._validate import Floats
-from srmjax_kernels._likelihood import Failures, log_constant
+from srmjax_kernels._likelihood import Failures
 from srmjax_kernels._model import Model
 from srmjax_kernels._quadrature import GRIDS, Tilt
 from srmjax_kernels._status import Status
@@ -127,9 +127,15 @@ class Problem:
         total = np.zeros(self.size)
         for block in self.batch._blocks:
             if block.kind == "counts":
-
-                def constant(index: Rows, block: Block = block) -> Any:
-                    return rowwise(log_constant, block.take(index), elements=block.width)
-
-                total[block.rows] = map_rows(constant, np.arange(len(block.rows)), block.width)
+                total[block.rows] = -_log_factorials(block.counts)
         return total
+
+
+def _log_factorials(counts: np.ndarray) -> Floats:
+    """The sum of log k! along each row. A table of the few counts that occur is quicker than any kernel."""
+    most = int(counts.max())
+    values = np.arange(most + 1) if most < 256 else np.unique(counts)
+    table = np.array([math.lgamma(k + 1) for k in values.tolist()])
+    parts = np.array_split(counts, 1 + counts.size // 2**16)
+    places = (part.astype(np.intp) if most < 256 else np.searchsorted(values, part) for part in parts)
+    return np.concatenate([table[place].sum(axis=1) for place in places])

@@ -143,6 +143,14 @@ def test_bad_input(args, message, batch, folder, monkeypatch):
     assert not out and message in err
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["vb", "mean-field", "laplace", "gibbs", "mle", "map"])
+def test_every_method_gives_rows(method, batch, folder):
+    rows = pd.read_csv(io.StringIO(batch(folder, "--method", method).out))
+    assert rows["status"].tolist() == ["ok", "unreadable", "ok"]
+    assert rows["omega_mean"][0] == pytest.approx(rows["omega_mean"][2], rel=0.02)  # the same counts
+
+
 def test_a_cluster_gives_the_same_rows(batch, tmp_path, monkeypatch):
     from distributed import LocalCluster
 

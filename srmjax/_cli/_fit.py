@@ -19,7 +19,12 @@ _MEANINGS = {
     "remaining": "faults not yet found",
     "expected_runs": "up to the next failure",
 }
-_FIGURES = {"aic": "AIC", "bic": "BIC", "none_left": "chance that no fault is left"}
+_FIGURES = {
+    "aic": "AIC",
+    "bic": "BIC",
+    "elbo": "lower bound on the log evidence",
+    "none_left": "chance that no fault is left",
+}
 _FIGURES["next_run_fails"] = "chance that the next run fails"
 
 
@@ -93,10 +98,14 @@ def _mission_words(job: Job, data: Data) -> str:
 def _figures(figures: dict[str, Any]) -> list[str]:
     """Each number that the method gives, as many to a line as fit."""
     lines = [""]
+    if "elbo" in figures:  # the same number, by a name that says it is only a bound
+        figures = {name: value for name, value in figures.items() if name != "log_evidence"}
     for name, value in figures.items():
-        if np.ndim(value) == 0 and np.isreal(value) and not np.isnan(value):
+        if np.ndim(value) == 0 and not np.isnan(value):
             digits = (
-                f"{value:.3f}" if name.startswith("log_") or name in ("aic", "bic") else _output.number(value)
+                f"{value:.3f}"
+                if name.startswith("log_") or name in ("aic", "bic", "elbo")
+                else _output.number(value)
             )
             part = f"{_FIGURES.get(name, name.replace('_', ' '))} {digits}"
             if len(lines[-1]) + len(part) > 90:

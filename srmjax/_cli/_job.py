@@ -108,11 +108,12 @@ def prior_line(priors: dict[str, str]) -> str:
 
 
 def flattened(diagnostics: dict[str, Any]) -> dict[str, Any]:
-    """With an entry such as "r_hat" that has a value for each parameter spread out: "omega_r_hat", ..."""
+    """The numbers among them. An entry with a value for each parameter is spread out, as "omega_r_hat"."""
     flat: dict[str, Any] = {}
     for measure, value in diagnostics.items():
         flat |= (
             {f"{n}_{measure}": v for n, v in value.items()} if isinstance(value, dict) else {measure: value}
         )
+    flat = {name: value for name, value in flat.items() if np.asarray(value).dtype.kind in "fiu"}
     # Beside a row's status, "error" alone would read as a failure.
     return {"numerical_error" if name == "error" else name: value for name, value in flat.items()}

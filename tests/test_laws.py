@@ -1,6 +1,7 @@
 """The laws that Marginals are made of, against SciPy."""
 
 import jax
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given
@@ -16,6 +17,8 @@ from srmjax_kernels._mixture import Weights
 
 WEIGHTS = np.random.default_rng(0).dirichlet(np.ones(48))
 shapes = st.floats(-1, 7).map(lambda power: 10**power)
+# Past 1e5, SciPy's incomplete gamma is itself off by more than 1e-6 in the lower tail.
+scipy_shapes = st.floats(0, 5).map(lambda power: 10**power)
 levels = st.sampled_from([1e-6, 0.005, 0.025, 0.3, 0.5])
 
 
@@ -41,15 +44,20 @@ def test_laws_with_the_same_fields_cannot_share_a_compilation():
         (Survival, lambda x: -np.log(x), False),
     ],
 )
-@given(
-    shape=shapes.filter(lambda shape: shape > 1), spread=st.floats(0, 0.7), seed=st.integers(0, 99), q=levels
-)
+@given(shape=scipy_shapes, spread=st.floats(0, 0.7), seed=st.integers(0, 99), q=levels)
 def test_quantiles_invert_scipys_cdf(kind, inverse, rising, shape, spread, seed, q):
     scale = scales(spread, seed) / shape
     x = inverse(ask(kind(Weights(WEIGHTS, (48,)), shape, np.log(scale)), "ppf", [q, 1 - q]))
     low, high = x if rising else x[::-1]
     law = stats.gamma(shape, scale=scale)
     assert_allclose([WEIGHTS @ law.cdf(low), WEIGHTS @ law.sf(high)], q, rtol=1e-6)
+
+
+def test_far_quantile_of_a_huge_shape_against_mpmath():
+    low, high = ask(GammaMixture(Weights(WEIGHTS, (48,)), 1e6, np.zeros(48)), "ppf", [1e-6, 1 - 1e-6])
+    with mpmath.workdps(30):
+        above = [mpmath.gammainc(10**6, x, mpmath.inf, regularized=True) for x in (low, high)]
+        assert_allclose([float(1 - above[0]), float(above[1])], 1e-6, rtol=1e-6)
 
 
 @given(shape=shapes, spread=st.floats(0, 2), seed=st.integers(0, 99), q=levels, mean=st.floats(-3, 6))

@@ -86,7 +86,11 @@ class Nonparametric:
         mission = data.end / 10 if mission is None else mission
         mission = _validate.scalar(_validate.nonnegative(mission, "mission"), "mission")
         level = _validate.scalar(_validate.probability(level, "the interval level"), "the interval level")
-        base = {"weight": prior.weight, "rate": prior.rate or problem.rates[0], "n_max": limit}
+        base: dict[str, Any] = {
+            "weight": prior.weight,
+            "rate": prior.rate or problem.rates[0],
+            "n_max": limit,
+        }
 
         def row(changed: str, **change: Any) -> dict[str, Any]:
             settings = base | change

@@ -71,7 +71,7 @@ class GibbsPosterior(NonparametricPosterior):
     def _mixing(self) -> dict[str, Any]:
         return mixing.diagnose({name: self._chains()[name] for name in self._judged})
 
-    def _run(self, group: Group, seed: int) -> Floats:
+    def _run(self, group: Group, seed: int) -> np.ndarray:
         """Keep a group's draws, and count each data set's visits to each m."""
         problem, rows = self._problem, group.rows
         found = _sample(

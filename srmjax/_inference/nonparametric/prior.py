@@ -24,7 +24,7 @@ class Prior:
             raise DataError(f"weight is {self.weight:g}: it must lie between 1e-12 and 1e12")
         if isinstance(rate, priors.LogNormal | priors.Normal):
             raise DataError(f"the prior of rate is {rate!r}: give a priors.Gamma, or a number")
-        self.rate = rate if rate is None or isinstance(rate, priors.Gamma) else _number(rate, "rate")
+        self.rate: Any = rate if rate is None or isinstance(rate, priors.Gamma) else _number(rate, "rate")
         self.n_max = None if n_max is None else _validate.whole(n_max, "n_max", most=10**15)
         self.faults = faults
         if faults is not None and not hasattr(faults, "logpmf"):

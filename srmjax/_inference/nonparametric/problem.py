@@ -22,8 +22,8 @@ MAX_HIDDEN, MAX_HIDDEN_UNKNOWN_RATE = 2**22, 2**16  # each keeps a table to 128 
 _NARROWEST = 256
 
 
-def exponential_fit(batch: Batch, most: np.ndarray) -> Estimate:
-    """The Jelinski-Moranda MLE of each data set, with at most so many faults."""
+def exponential_fit(batch: Batch, most: np.ndarray) -> Any:
+    """The Jelinski-Moranda `Estimate` of each data set, with at most so many faults."""
     columns = np.empty((len(Estimate._fields), len(batch)))
     for block in batch._blocks:
 
@@ -112,13 +112,13 @@ class Problem:
         """The kernels' exact posterior of these members of a group."""
         members, rate = group.members[index], self.prior.rate
         rows = group.block.rows[members]
-        ones = np.ones(len(rows))
-        belief = Belief(
+        ones: Any = np.ones(len(rows))
+        fields: Any = (
             self.prior.weight * ones,
             GammaPrior(rate.shape * ones, rate.rate * ones) if self.unknown_rate else self.rates[rows],
             self.log_prior(rows, group.width),
         )
-        return rowwise(posterior, belief, group.block.take(members), level=level)
+        return rowwise(posterior, Belief(*fields), group.block.take(members), level=level)
 
     def source(self, state: Callable[[Group, Rows, int], Any], extra: Callable[[Group], int]) -> Source:
         """A source of `state`, for queries that need `extra` array elements a data set beside the table."""

@@ -16,7 +16,7 @@ from srmjax_kernels._likelihood import Failures
 from srmjax_kernels._model import Model
 from srmjax_kernels._special import lgamma
 from srmjax_kernels._status import Status
-from srmjax_kernels._vb_fixed_point import FixedPoint, GammaType, fixed_points
+from srmjax_kernels._vb_fixed_point import LAST_STEP, FixedPoint, GammaType, fixed_points
 from srmjax_kernels._vb_laws import Factors, moments
 
 _LOG_LEAST, _MOST = -700.0, 1e12  # the range of r
@@ -67,6 +67,11 @@ def solve(model: Model, data: Failures) -> tuple[Factors, tuple[Array, Array, Ar
     factors = Factors.of(problem, r, jnp.ones(1), point.log_rate)
     # A Poisson law for r in place of a known r changes only the term in r!.
     elbo = point.log_weight + lgamma(r + 1) - r * (log_r - 1) + problem.log_constant()
-    found = (jnp.abs(excess) < 1e-8) & (jnp.abs(point.error) < 1e-5) & (r < _MOST / 2) & (count < _MAX_STEPS)
+    found = (
+        (jnp.abs(excess) < 1e-8)
+        & (jnp.abs(point.error) <= LAST_STEP)
+        & (r < _MOST / 2)
+        & (count < _MAX_STEPS)
+    )
     status = jnp.where(found[0], Status.OK, Status.NOT_CONVERGED)
     return factors, (moments(factors).at[5].set(r[0]), elbo[0], status)

@@ -17,12 +17,12 @@ from srmjax_kernels._elementary import log, log1p
 from srmjax_kernels._likelihood import Failures
 from srmjax_kernels._model import Model
 from srmjax_kernels._status import Status
-from srmjax_kernels._vb_fixed_point import FixedPoint, GammaType, fixed_points
+from srmjax_kernels._vb_fixed_point import LAST_STEP, FixedPoint, GammaType, fixed_points
 from srmjax_kernels._vb_laws import Factors, moments
 
 WIDTHS = tuple(4**n for n in range(4, 10))  # values of N in each compiled shape
 _DIRECT = 4  # r below this is solved directly
-_MAX_ERROR = 1e-4  # in Newton's last steps, whose own error is their square, and in the series' last terms
+_MAX_TERM = 1e-5  # at the end of a series that has converged
 
 
 class Summary(NamedTuple):
@@ -64,7 +64,7 @@ def _matrix(width: int) -> np.ndarray:
 
 def _interpolate(values: Array, width: int) -> Array:
     """From values at the nodes to those at every r."""
-    if width == WIDTHS[0]:
+    if width <= WIDTHS[1]:
         return values @ _matrix(width)
     _, transform, z = _grid(width)
 
@@ -101,7 +101,7 @@ def solve(model: Model, data: Failures, n_max: Array, width: int) -> tuple[Facto
     """The factors for N from m to n_max, where m <= n_max < m + width."""
     problem, grid = GammaType.of(model, data), _grid(width)
     most, near, far = n_max - problem.m, slice(len(grid.nodes)), slice(len(grid.nodes) + 1, None)
-    log_far = _far_nodes(problem, most + 1, math.isqrt(width) - _DIRECT)
+    log_far = _far_nodes(problem, most + 1, math.isqrt(width) // 2 + 4)
     r = jnp.concatenate([grid.nodes, most[None], jnp.exp(log_far)])
     points = fixed_points(problem, r)
     log_q = points.log_weight
@@ -121,13 +121,13 @@ def solve(model: Model, data: Failures, n_max: Array, width: int) -> tuple[Facto
 
     tail = _tail(problem, log_far, r[far], log_q[far] - top, FixedPoint(*(x[-1] for x in points)))
     reach = jnp.max(jnp.where(r[far] >= WIDTHS[-1], log_q[far], -jnp.inf))
-    error = jnp.abs(grid.transform[-2:] @ (log_q + points.log_rate)[near]).sum() + jnp.abs(points.error).sum()
+    converged = jnp.all(jnp.abs(grid.transform[-2:] @ (log_q + points.log_rate)[near]) < _MAX_TERM)
     summary = Summary(
         moments(summed._replace(weights=summed.weights / total)),
         top + log(total) + problem.log_constant(),
         jnp.exp(log_q[len(grid.nodes)] - top) / total,
         1 / (1 + total / tail),
         reach - jnp.maximum(top, jnp.max(log_q[far] + log_far)),
-        jnp.where(error < _MAX_ERROR, Status.OK, Status.NOT_CONVERGED),
+        jnp.where(converged & jnp.all(jnp.abs(points.error) <= LAST_STEP), Status.OK, Status.NOT_CONVERGED),
     )
     return Factors.of(problem, jnp.asarray(every), weights / total, log_rates), summary

@@ -29,6 +29,7 @@ Terms = tuple[Array, ...]  # a value, and two derivatives in u
 
 _SHAPES = {GOEL_OKUMOTO: 1.0, DELAYED_S_SHAPED: 2.0}
 _FLOOR = -500.0  # below this log rate, the cdf is a pure power and the rate itself would underflow
+LAST_STEP = 5e-5  # the error that a step leaves is about its square
 _MAX_STEPS = 60
 _MANY_INTERVALS = 4096  # beyond this, memory matters more than width
 
@@ -171,13 +172,13 @@ def _newton(problem: GammaType, r: Array) -> FixedPoint:
         # dh/du = push - pull, and log(pull) is nearly linear in u, so solve on that scale.
         move = log(push / pull) * pull / bend
         low, high = jnp.where(pull < push, u, low), jnp.where(pull < push, high, u)
-        ahead = jnp.where((u + move >= low) & (u + move <= high), u + move, (low + high) / 2)
+        ahead = jnp.where(jnp.abs(move) <= (high - low) / 2 + 1e-9, u + move, (low + high) / 2)
         value = offset + c * u - d * x + seen + problem.m * k * (u - floored) + r * log_rest
         found = FixedPoint(ahead, value + (push - pull) * move / 2, log_rest - hazard * move, hazard, move)
         return found, low, high, count + 1
 
     def open_(state: tuple[FixedPoint, Array, Array, Array]) -> Array:
-        return jnp.any(jnp.abs(state[0].error) * jnp.maximum(k, 1) > 3e-6) & (state[-1] < _MAX_STEPS)
+        return jnp.any(jnp.abs(state[0].error) * jnp.maximum(k, 1) > LAST_STEP) & (state[-1] < _MAX_STEPS)
 
     u, reach = _start(problem, r), 40 / jnp.minimum(k, 1.0)
     first = FixedPoint(u, *[jnp.ones_like(u)] * 4)

@@ -22,7 +22,7 @@ RULES = ((32, 30.0), (128, 40.0), (512, 60.0))
 
 
 class Factors(NamedTuple):
-    """With probability weights[i], `unfound[i]` faults are left, and omega and the rate are independent gammas."""
+    """With probability weights[i], unfound[i] faults are left and both parameters are independent gammas."""
 
     curve: Curve
     fixed: tuple[Array, ...]
@@ -42,7 +42,7 @@ class Factors(NamedTuple):
 
 
 def moments(q: Factors) -> Array:
-    """The means of omega, the rate and the unfound faults, their variances, and the first two's covariance."""
+    """The means of omega, the rate and the faults left, their variances, and cov(omega, rate)."""
     rate = jnp.exp(q.log_rate_mean)
     r, x = jnp.sum(q.weights * q.unfound), jnp.sum(q.weights * rate)
     var_r = jnp.sum(q.weights * (q.unfound - r) ** 2)

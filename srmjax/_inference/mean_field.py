@@ -24,7 +24,7 @@ def fit(problem: Problem) -> MeanFieldPosterior:
     for group in problem.groups:
 
         def run(index: Rows, group: Group = group) -> Any:
-            return rowwise(solve, *group.take(index))
+            return rowwise(solve, *group.take(index), elements=16 * group.block.width)
 
         rows = group.block.rows
         found = map_rows(lambda index: run(index)[1], np.arange(len(rows)), 16 * group.block.width)

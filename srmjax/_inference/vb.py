@@ -34,14 +34,20 @@ def _unpacked(table: Floats) -> Summary:
     return Summary(table[:, :7], *table[:, 7:].T)
 
 
+def _cost(group: Group, width: int) -> int:
+    """Each interval is evaluated at every node. The values of N see only a few passes, so count for less."""
+    return width // 4 + group.block.width * (32 if group.block.kind == "counts" else 1)
+
+
 def _run(group: Group, index: Rows, n_max: Floats, width: int, whole: bool) -> Any:
-    return rowwise(_kernel, *group.take(index), n_max[group.block.rows[index]], width=width, whole=whole)
+    arguments = *group.take(index), n_max[group.block.rows[index]]
+    return rowwise(_kernel, *arguments, elements=2 * _cost(group, width), width=width, whole=whole)
 
 
 def _attempt(group: Group, index: Rows, n_max: Floats, width: int) -> Floats:
     # A batch skips the factors until they are asked for. One data set would only compile twice.
-    whole, cost = len(index) == 1, max(width, 32 * group.block.width)
-    return map_rows(lambda chunk: _run(group, chunk, n_max, width, whole)[1], index, cost)
+    whole = len(index) == 1
+    return map_rows(lambda chunk: _run(group, chunk, n_max, width, whole)[1], index, _cost(group, width))
 
 
 def _solved(group: Group, index: Rows, n_max: Floats, width: int) -> Solved:

@@ -53,7 +53,7 @@ class VariationalPosterior(CurvePosterior):
         codes: np.ndarray,
         extras: dict[str, np.ndarray],
     ) -> None:
-        """`moments` are the kernels', and NaN for a data set with no answer. `extras` are more diagnostics."""
+        """`moments` are the kernels', or NaN where there is no answer. `extras` are more diagnostics."""
         self._solved, self._moments, self._elbo, self._extras = solved, moments, elbo, extras
         self._problem, self._failed = problem, np.isnan(moments[:, 0])
         sizes = [size for size, _ in laws.RULES]
@@ -63,7 +63,7 @@ class VariationalPosterior(CurvePosterior):
     def _source(
         self, state: Callable[[laws.Factors, Rows, int], Any], sizes: Sequence[int], extra: int = 0
     ) -> Source:
-        """A source of `state(factors, places in the batch, level)`, which takes `sizes[level]` nodes a factor."""
+        """A source of `state(factors, places in the batch, level)`, with `sizes[level]` nodes a factor."""
 
         def part(solved: Solved) -> Part:
             def compute(index: Rows, level: int) -> Any:

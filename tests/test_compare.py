@@ -18,7 +18,7 @@ def test_the_table_agrees_with_each_model_alone():
         row, post, point = table.loc[type(model).__name__], model.fit(NTDS), model.mle(NTDS)
         want = [post.log_evidence, point.aic, point.bic, checks.u_plot(post).p_value]
         assert_allclose(row[["log_evidence", "aic", "bic", "fit"]].astype(float), want)
-        assert (row.status, row.note) == ("ok", "")
+        assert (row.status, row.mle_status, row.note) == ("ok", "ok", "")
     assert table.attrs["prequential_start"] == 13
     assert_allclose(table.prequential["GoelOkumoto"], checks.prequential(CHEAP[0], NTDS).score(13))
     assert_allclose(table.weight, np.exp(table.log_evidence) / np.exp(table.log_evidence).sum())
@@ -55,7 +55,7 @@ def test_a_model_that_fails_takes_only_its_own_row():
 
 def test_no_finite_mle_means_no_aic_but_leaves_the_evidence():
     table = compare(FailureTimes([10, 18, 24, 28, 31, 33]), CHEAP[:1])
-    assert table.status.item() == "no-finite-optimum"
+    assert (table.status.item(), table.mle_status.item()) == ("ok", "no-finite-optimum")
     assert table[["aic", "bic"]].isna().all(axis=None)
     assert table.weight.item() == 1
 
@@ -63,7 +63,7 @@ def test_no_finite_mle_means_no_aic_but_leaves_the_evidence():
 @pytest.mark.parametrize("data", [FailureTimes([], end=5), FailureTimes([3]), FailureTimes([0, 4, 4, 15])])
 def test_scant_data(data):
     table = compare(data, CHEAP)
-    assert "failed" not in set(table.status)
+    assert "failed" not in {*table.status, *table.mle_status}
     assert table.weight.sum() == pytest.approx(1)
 
 
@@ -97,6 +97,16 @@ def test_bad_candidates(candidates, message):
 
 
 @pytest.mark.slow
+def test_a_model_with_no_exact_method_keeps_its_other_columns():
+    from numpyro import distributions
+
+    table = compare(NTDS, {"other": models.GoelOkumoto(distributions.Uniform(20, 80)), "default": CHEAP[0]})
+    assert_allclose(table.weight, [1, np.nan])
+    assert_allclose(table.aic["other"], table.aic["default"])
+    assert 0 < table.fit["other"] < 1
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "data",
     [
@@ -110,9 +120,9 @@ def test_bad_candidates(candidates, message):
 def test_every_family(data):
     table = compare(data)
     assert len(table) == 15
-    assert "failed" not in set(table.status)
+    assert "failed" not in {*table.status, *table.mle_status}
     assert np.isfinite(table[["log_evidence", "prequential", "weight"]]).all(axis=None)
     assert table.log_evidence.is_monotonic_decreasing
-    assert list(table.aic.notna()) == list(table.status.isin(["ok", "boundary"]))
+    assert list(table.aic.notna()) == list(table.mle_status.isin(["ok", "boundary"]))
     if data.n_failures == 44:
         assert table.fit.max() < 0.05

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Row = dict[str, Any]
-_COLUMNS = ("log_evidence", "prequential", "aic", "bic", "fit", "weight", "status", "note")
+_COLUMNS = ("log_evidence", "prequential", "aic", "bic", "fit", "weight", "status", "mle_status", "note")
 _PATIENCE = 2.0  # seconds before a terminal shows progress
 
 
@@ -37,7 +37,9 @@ def compare(data: Data, candidates: Iterable[NHPP] | Mapping[str, NHPP] | None =
     aic, bic       at the MLE; NaN if there is no finite one
     fit            the p-value of `checks.u_plot`: below 0.05, the curve has the wrong shape
     weight         the model's posterior probability, if those with evidence were equally likely
-    status, note   "ok", or else the posterior's trouble, the MLE's, or "failed"; and the reason
+    status         the posterior's, on which the ranking rests; "failed" after an error
+    mle_status     the MLE's, on which only `aic` and `bic` rest
+    note           the reasons for whatever is missing
 
     Default priors are set from all the data, for the prequential score too. `attrs["prequential_start"]`
     is the number of observations in the earlier half, as `checks.prequential(...).score` takes it.
@@ -84,16 +86,14 @@ def _is_family(name: str) -> bool:
 
 def _row(model: NHPP, data: Data, start: int) -> Row:
     row: Row = dict.fromkeys(_COLUMNS, np.nan)
-    statuses, notes = [], []
-    for columns in (_by_posterior, _by_likelihood):
+    notes = []
+    for status, fill in (("status", _by_posterior), ("mle_status", _by_likelihood)):
         try:
-            status, reasons = columns(row, model, data, start)
+            row[status], reasons = fill(row, model, data, start)
         except Exception as error:  # a user's own curve can raise anything
-            status, reasons = "failed", [str(error).partition("\n")[0] or type(error).__name__]
-        statuses.append(status)
+            row[status], reasons = "failed", [str(error).partition("\n")[0] or type(error).__name__]
         notes += reasons
-    status = next((status for status in statuses if status != "ok"), "ok")
-    return {**row, "status": status, "note": "; ".join(dict.fromkeys(notes))}
+    return {**row, "note": "; ".join(dict.fromkeys(notes))}
 
 
 def _by_posterior(row: Row, model: NHPP, data: Data, start: int) -> tuple[str, list[str]]:
@@ -107,13 +107,11 @@ def _by_posterior(row: Row, model: NHPP, data: Data, start: int) -> tuple[str, l
         post = exact.fit(problem)
     except DataError as error:
         return "improper", [str(error)]
-    whole = log_mass(problem)[0]
-    if not spec.improper:
-        row["log_evidence"] = whole
-    # The later ordinates' sum telescopes, so it takes one more fit, on the shape already compiled.
+    whole, later = log_mass(problem)[0], np.nan
     if start:
-        row["prequential"] = whole - log_mass(Problem(spec, prefixes(data, np.array([start])), like=data))[0]
-    row["fit"] = u_plot(post).p_value
+        # The later ordinates' sum telescopes, so it takes one more fit, on the shape already compiled.
+        later = whole - log_mass(Problem(spec, prefixes(data, np.array([start])), like=data))[0]
+    row.update(log_evidence=np.nan if spec.improper else whole, prequential=later, fit=u_plot(post).p_value)
     return post.status, ["an improper prior has no evidence"] * spec.improper + list(post.notes)
 
 

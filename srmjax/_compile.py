@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -12,6 +13,7 @@ _FAST_TO_RUN = {"xla_cpu_prefer_vector_width": 512}
 # These compile five times as fast and run ten times as slowly, which is still microseconds on small arrays.
 _FAST_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0}
 _SMALL = 4096
+_folders: list[Path] = []
 
 
 def rowwise(kernel: Callable[..., Any], *args: Any, elements: int | None = None, **static: Any) -> Any:
@@ -22,7 +24,22 @@ def rowwise(kernel: Callable[..., Any], *args: Any, elements: int | None = None,
     """
     rows, devices = len(jax.tree.leaves(args)[0]), jax.local_device_count()
     small = elements is not None and rows * elements <= _SMALL
-    return _compiled(kernel, tuple(static.items()), devices > 1 and rows % devices == 0, small)(*args)
+    name = kernel, tuple(static.items()), devices > 1 and rows % devices == 0, small
+    if _folders and devices == 1:
+        return _store(_folders[-1]).executable(name, _compiled(*name), args)(*args)
+    return _compiled(*name)(*args)
+
+
+def keep_in(folder: Path) -> None:
+    """From now on, keep compiled kernels in this folder and look for them there."""
+    _folders[:] = [folder]
+
+
+@cache
+def _store(folder: Path) -> Any:
+    from srmjax._executables import Store
+
+    return Store(folder)
 
 
 @cache

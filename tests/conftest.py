@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import jax
@@ -13,6 +14,7 @@ def pytest_configure(config):
     # Compiling is most of the suite's time, and the workers need many of the same kernels.
     jax.config.update("jax_compilation_cache_dir", str(config.rootpath / ".jax_cache"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    os.environ["SRMJAX_CACHE_DIR"] = str(config.rootpath / ".jax_cache" / "commands")
 
 
 @pytest.fixture

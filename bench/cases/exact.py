@@ -1,0 +1,121 @@
+"""The exact posterior against pysrat's MLE and NumPyro's NUTS, and how its cost grows."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import srmjax
+from bench.baselines import pysrat
+from bench.harness import Race, Side, case
+from srmjax import Batch, models
+from srmjax._run import map_rows, rowwise
+from srmjax_kernels._elementary import log
+
+_TRUTH = {"omega": 50, "rate": 0.03}
+
+
+def series(size: int, bins: int = 64) -> np.ndarray:
+    expected = -_TRUTH["omega"] * np.diff(np.exp(-_TRUTH["rate"] * np.linspace(0, 64, bins + 1)))
+    return np.random.default_rng(0).poisson(expected, (size, bins))
+
+
+def means(counts: np.ndarray) -> np.ndarray:
+    post = models.GoelOkumoto().fit(Batch.from_counts(counts))
+    return np.stack([post["omega"].mean(), post["rate"].mean()])
+
+
+def _intervals(counts: np.ndarray) -> np.ndarray:
+    post = models.GoelOkumoto().fit(Batch.from_counts(counts))
+    bounds = *post["omega"].interval(), *post.reliability(1).interval()
+    return np.stack([post["omega"].mean(), post["rate"].mean(), *bounds])
+
+
+def _against_pysrat(work: Callable[[np.ndarray], np.ndarray], quick: bool) -> Race:
+    counts, looped = series(200 if quick else 50_000), 20 if quick else 400
+    theirs = [pysrat.dataset(srmjax.FailureCounts(row)) for row in counts[:looped]]
+
+    def agree(ours: np.ndarray, points: list[np.ndarray]) -> None:
+        # A posterior mean is not an MLE, but with 43 failures a series they are close.
+        assert np.abs(np.median(ours[:2, :looped].T / points, axis=0) - 1).max() < 0.1
+
+    return Race(
+        Side(lambda: work(counts), len(counts)),
+        Side(lambda: [pysrat.fit("exp", data).params_ for data in theirs], looped),
+        agree,
+    )
+
+
+_LOOP = "pysrat's MLE in a loop"
+case("exact-means", "exact posterior means, 50,000 series of 64 counts", _LOOP, 200)(
+    partial(_against_pysrat, means)
+)
+case("exact-intervals", "the same, with 95% intervals for omega and reliability", _LOOP, 50)(
+    partial(_against_pysrat, _intervals)
+)
+
+
+@case("exact-single", "one warm exact fit with an interval for omega", "one pysrat MLE", 1)
+def _single(quick: bool) -> Race:
+    from bench.datasets import musa
+
+    data = musa("sys17g")
+    theirs = pysrat.dataset(data)
+
+    def agree(interval: tuple[float, float], point: np.ndarray) -> None:
+        assert interval[0] < point[0] < interval[1]
+
+    return Race(
+        Side(lambda: models.GoelOkumoto().fit(data)["omega"].interval()),
+        Side(lambda: pysrat.fit("exp", theirs).params_),
+        agree,
+    )
+
+
+def _near(one: Any, other: Any) -> None:
+    np.testing.assert_allclose(np.median(one), np.median(other), rtol=0.2)
+
+
+@case(
+    "exact-growth-failures", "exact Weibull fit, 1,000 failures", "ten times the failures", section="growth"
+)
+def _failures(quick: bool) -> Race:
+    def side(n: int) -> Side:
+        times = np.sort(np.random.default_rng(0).weibull(1.3, n))
+        return Side(lambda: models.Weibull().fit(srmjax.FailureTimes(times))["shape"].mean())
+
+    return Race(side(1000), side(10_000), _near)
+
+
+@case(
+    "exact-growth-intervals", "exact S-shaped fits, 64 intervals", "ten times the intervals", section="growth"
+)
+def _bins(quick: bool) -> Race:
+    def side(bins: int) -> Side:
+        batch = Batch.from_counts(series(4 if quick else 2048, bins))
+        return Side(lambda: models.DelayedSShaped().fit(batch)["omega"].mean())
+
+    return Race(side(64), side(640), _near)
+
+
+def _unavoidable(x: jax.Array) -> jax.Array:
+    """What a node needs: its rate, two powers of it and their logs, log(b + G), and its weight."""
+    rate = jnp.exp(x + jnp.linspace(-1, 1, 48))
+    mass, seen = log(1 - jnp.exp(-rate)), 1 - jnp.exp(-64 * rate)
+    return jnp.sum(jnp.exp(mass - log(0.01 + seen)))
+
+
+@case("exact-floor", "exact posterior means, 50,000 series", "exp and log at 48 nodes alone", section="floor")
+def _floor(quick: bool) -> Race:
+    counts = series(200 if quick else 50_000)
+
+    def bare() -> np.ndarray:
+        return map_rows(lambda rows: rowwise(_unavoidable, -3 + 1e-6 * rows), np.arange(len(counts)), 48)
+
+    def finite(*results: np.ndarray) -> None:
+        assert all(np.isfinite(result).all() for result in results)
+
+    return Race(Side(lambda: means(counts)), Side(bare), finite)

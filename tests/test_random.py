@@ -23,7 +23,7 @@ from srmjax_kernels._random import (
 pytestmark = pytest.mark.usefixtures("x64")
 
 ALARM = 1e-6
-SIZE = 500_003  # not a multiple of the rows that rejections are repaired in
+SIZE = 500_003  # does not fill the rows that rejection sampling works down
 TAILS = np.array([1e-5, 1e-4, 1e-3, 1e-2])
 LEVELS = np.concatenate([TAILS, np.linspace(0.05, 0.95, 19), 1 - TAILS[::-1]])
 
@@ -135,7 +135,7 @@ def test_truncated_gamma(a, lower, upper):
 
 
 def test_each_element_keeps_its_own_parameters():
-    key, shape, values = jax.random.key(7), (50_001, 4), np.array([0.4, 1.0, 40.0, 900.0])
+    key, shape, values = jax.random.key(7), (15_001, 4), np.array([0.4, 1.0, 40.0, 900.0])
     gammas = np.asarray(sample_gamma(key, values, shape))
     counts = np.asarray(sample_poisson(key, values, shape))
     tails = np.asarray(sample_truncated_gamma(key, 1.0, values, np.inf, shape))

@@ -25,7 +25,7 @@ from srmjax_kernels._random_stream import Key, Stream, normal, uniform
 from srmjax_kernels._status import require_x64
 
 _REFIT = 8  # sweeps between fits of the proposal
-_MEMORY = 1024  # draws that a fit looks at, or 32 sweeps' if that is more
+_MEMORY = 1024  # draws that a fit looks at
 _GROW, _SHRINK = 1.12, 0.94  # a step holds still where 35% of its moves are accepted
 
 
@@ -73,12 +73,12 @@ def metropolis(
         log_density, log_rate = log_joint(model, data, ())
         scale = gamma(for_sweeps, shape, (chains, draws)) * jnp.exp(-log_rate)
         return (jnp.where(log_density > -jnp.inf, scale, jnp.nan),)
-    memory = max(32, _MEMORY // chains)
+    memory = max(_REFIT, _MEMORY // chains)
 
     def evaluate(u: Array) -> _Point:
         log_density, log_rate = log_joint(model, data, tuple(u))
         # Any odds leave the posterior intact, so cap them where r would lose digits.
-        odds = jnp.clip(jnp.expm1(log1p(model.scale.rate) - log_rate), 1e-300, 1e9 / shape)
+        odds = jnp.clip((1 + model.scale.rate) * jnp.exp(-log_rate) - 1, 1e-300, 1e9 / shape)
         return _Point(u, log_density, log_rate, odds)
 
     def log_chance(unfound: Array, odds: Array) -> Array:

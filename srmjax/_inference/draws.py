@@ -28,9 +28,11 @@ _RELEASE_DRAWS = 2**14  # a release time evaluates the curve hundreds of times a
 
 def checked_sizes(problem: Problem, chains: Any, draws: Any) -> tuple[int, int]:
     """The numbers of chains and of draws in each, if there is room to keep them."""
+    if not problem.spec.free:
+        raise DataError(f"every parameter of {problem.spec.name} is fixed, so there is nothing to sample")
     chains = _validate.whole(chains, "chains")
     draws = _validate.whole(draws, "draws", least=mixing.MIN_DRAWS)
-    if (values := problem.size * chains * draws * max(len(problem.spec.free), 1)) > _MAX_VALUES:
+    if (values := problem.size * chains * draws * len(problem.spec.free)) > _MAX_VALUES:
         raise DataError(
             f"{chains:,} chains of {draws:,} draws would keep {values:,} values, and the limit is "
             f"{_MAX_VALUES:,}: ask for fewer{', or fit the batch in parts' if problem.shape else ''}"
@@ -62,8 +64,6 @@ class DrawsPosterior(CurvePosterior):
 
         `codes` is what the sampler already knows of each row; its own warning goes with any but OK.
         """
-        if not problem.spec.free:
-            raise DataError(f"every parameter of {problem.spec.name} is fixed, so there is nothing to sample")
         self.method, self._problem, self._extras = method, problem, dict(extras or {})
         self._draws = {name: np.asarray(draws[name], np.float64) for name in problem.spec.free}
         _, self._n_chains, self._n_draws = self._draws[problem.spec.free[0]].shape

@@ -23,8 +23,9 @@ from srmjax_kernels._random import Stream
 from srmjax_kernels._status import Status
 
 _MAX_SWEEPS = 10**10  # over all chains and data sets
-# Kuo and Yang's autocorrelation time is about twice the variance of the unfound count over its mean.
-_MAX_DISPERSION = 5.0
+# Kuo and Yang's autocorrelation time grows with the unfound count's variance over its mean. Past this
+# ratio it exceeds about 4 sweeps, where the Metropolis kernel's stays near 1.
+_MAX_DISPERSION = 3.0
 _MAX_UNSEEN = 128  # times to draw in one of its sweeps
 _LANE_COST = 2**11  # makes a chunk 128 chains wide on a CPU
 

@@ -102,28 +102,44 @@ class Verdict(NamedTuple):
         )
 
 
+@_sliced
+def _clipped_r_hat(values: Floats) -> Floats:
+    """R-hat without the outer twentieths, since a few wild draws inflate the variance within chains."""
+    low, high = np.quantile(values[..., ::4], [0.05, 0.95], axis=(1, 2), keepdims=True)
+    return split_r_hat(np.clip(values, low, high))
+
+
+@_sliced
+def _strays(values: Floats) -> Floats:
+    """The number of chains that start outside the range of all the second halves."""
+    late, first = values[..., values.shape[-1] // 2 :], values[..., 0]
+    return np.sum((first < late.min(axis=(1, 2))[:, None]) | (first > late.max(axis=(1, 2))[:, None]), axis=1)
+
+
+def _faults(name: str, values: Floats) -> list[tuple[np.ndarray, str, Floats]]:
+    """Each test: where it fails, a template that says so, and its statistic."""
+    few = -(-_GLANCE // values.shape[-1])
+    r_hat, ess = split_r_hat(values), effective_size(values[..., :few, :])
+    if few < values.shape[-2] and (unsure := ~(ess >= MIN_ESS)).any():
+        ess[unsure] = effective_size(values[unsure])
+    some = values[..., : 4 * few, :]
+    clipped, strays = _clipped_r_hat(some), _strays(some)
+    wanted = f"where at most {MAX_R_HAT} is wanted"
+    return [
+        (~np.isfinite(r_hat), f"the draws of {name} are stuck or not finite", r_hat),
+        (r_hat > MAX_R_HAT, f"{name} has R-hat %.3f, {wanted}", r_hat),
+        (~(ess >= MIN_ESS), f"{name} has %.0f effective draws, where at least {MIN_ESS} are wanted", ess),
+        (clipped > MAX_R_HAT, f"{name} has R-hat %.3f once its tails are clipped, {wanted}", clipped),
+        (strays > max(1, some.shape[-2] // 4), f"the first draws of {name} lie far from the rest", strays),
+    ]
+
+
 def judge(chains: Mapping[str, Floats], skip: np.ndarray | bool = False) -> Verdict:
     """Cheaper than `diagnose`. Leave out quantities that are constant, and `skip` rows with no posterior."""
-    faults: dict[int, str] = {}
-    poor = np.zeros(np.broadcast_shapes(np.shape(skip), *(v.shape[:-2] for v in chains.values())), bool)
-    for name, values in chains.items():
-        r_hat = split_r_hat(values)
-        few = -(-_GLANCE // values.shape[-1])
-        ess = effective_size(values[..., :few, :])
-        if few < values.shape[-2] and (unsure := ~(ess >= MIN_ESS) | ~(r_hat <= MAX_R_HAT)).any():
-            ess[unsure] = effective_size(values[unsure])
-        bad = ~((r_hat <= MAX_R_HAT) & (ess >= MIN_ESS) | skip)
-        if bad.any():
-            first = int(bad.argmax())
-            faults.setdefault(first, _reason(name, r_hat.flat[first], ess.flat[first]))
-        poor |= bad
-    return Verdict(poor, faults[min(faults)] if faults else "")
-
-
-def _reason(name: str, r_hat: float, ess: float) -> str:
-    if not np.isfinite(r_hat + ess):
-        return f"the draws of {name} are stuck or not finite"
-    return (
-        f"{name} has R-hat {r_hat:.3f} and {ess:,.0f} effective draws, "
-        f"where at most {MAX_R_HAT} and at least {MIN_ESS} are wanted"
-    )
+    faults = [fault for name, values in chains.items() for fault in _faults(name, values)]
+    poor = np.asarray(np.any([failed for failed, _, _ in faults], axis=0) & ~np.asarray(skip))
+    if not poor.any():
+        return Verdict(poor, "")
+    first = np.unravel_index(poor.argmax(), poor.shape)
+    words, statistic = next((words, statistic) for failed, words, statistic in faults if failed[first])
+    return Verdict(poor, words % statistic[first] if "%." in words else words)

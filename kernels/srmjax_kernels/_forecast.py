@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from srmjax_kernels import _quantities as quantities
@@ -27,6 +28,8 @@ DRIFTS, DRIFT = (1 / 64, 1 / 16, 1 / 4, 1.0, 4.0, 16.0), (1.0, 1.4)  # values; t
 DISPERSIONS = {1.0: 8 / 15, 2.0: 4 / 15, 4.0: 2 / 15, 8.0: 1 / 15}  # a bin's variance / mean: prior weight
 LEAD = 0.1  # the future's level is the present one after drifting for this share of the test
 _KEPT = 1024  # candidates kept of the bounded trends, and as many of the others
+
+_Bin = tuple[Array, Array, Array]  # its length, each trend's exposure, and its count
 
 
 class Bins(NamedTuple):
@@ -60,9 +63,9 @@ def _exposures(bins: Bins, theta: Theta) -> tuple[Array, Array, Array]:
     return widths, jnp.maximum(masses / total, 1e-100), total
 
 
-def _update(level: _Level, width: Array, exposure: Array, count: Array, noise: Theta) -> tuple[_Level, Array]:
+def _update(level: _Level, bin_: _Bin, drift: ArrayLike, dispersion: ArrayLike) -> tuple[_Level, Array]:
     """The level after one more bin, and the log probability that was given to its count, less a constant."""
-    drift, dispersion = noise
+    width, exposure, count = bin_
     shape = 1 / (1 / level.shape + drift * width)
     expected = level.mean * exposure
     odds = dispersion - 1 + expected / shape  # of the negative binomial with the count's mean and variance
@@ -89,8 +92,8 @@ def forecast(bins: Bins) -> Forecast:
     noise_prior = np.outer(list(DISPERSIONS.values()), log_normal_weights(np.array(DRIFTS), *DRIFT))
     widths, exposures, total = _exposures(bins, tuple(theta))
 
-    def step(state: tuple[_Level, Array], bin_: Theta) -> tuple[tuple[_Level, Array], None]:
-        level, score = _update(state[0], *bin_, (drift, dispersion))
+    def step(state: tuple[_Level, Array], bin_: _Bin) -> tuple[tuple[_Level, Array], None]:
+        level, score = _update(state[0], bin_, drift, dispersion)
         return (level, state[1] + score), None
 
     prior = jnp.log(noise_prior).reshape(-1, 1) + jnp.log(trend_prior)
@@ -118,8 +121,8 @@ def fitted(result: Forecast, bins: Bins) -> Float[Array, " bins"]:
     form, shape, scale = result.mixture.theta
     widths, exposures, _ = _exposures(bins, (form, shape, scale / result.mixture.end))
 
-    def forward(level: _Level, bin_: Theta) -> tuple[_Level, _Level]:
-        level = _update(level, *bin_, (result.drift, result.dispersion))[0]
+    def forward(level: _Level, bin_: _Bin) -> tuple[_Level, _Level]:
+        level = _update(level, bin_, result.drift, result.dispersion)[0]
         return level, level
 
     def backward(later: Array, now: tuple[_Level, Array]) -> tuple[Array, Array]:

@@ -15,11 +15,13 @@ FORMS = {"Weibull": 1 / 3, "log-logistic": 1 / 3, "logarithmic": 1 / 6, "power l
 N_BOUNDED = 2
 # Log-normal priors, as the median and the sd of the log. The scale is in lengths of the test.
 SHAPE, SCALE = (1.5, 0.6), (1.0, 1.0)
-LOGARITHMIC_SCALE = (0.25, 1.0)  # this form bends more slowly than the bounded ones
+LOGARITHMIC_SCALE = (0.25, 1.5)  # this form bends more slowly than the bounded ones
 
 
 def _by_form(form: Array, *values: Array | float) -> Array:
-    return jnp.where(form < 2, jnp.where(form == 0, *values[:2]), jnp.where(form == 2, *values[2:]))
+    weibull, log_logistic, logarithmic, power_law = values
+    bounded = jnp.where(form == 0, weibull, log_logistic)
+    return jnp.where(form < N_BOUNDED, bounded, jnp.where(form == 2, logarithmic, power_law))
 
 
 def _log_mass(start: Array, width: Array, form: Array, shape: Array, scale: Array) -> Array:

@@ -91,7 +91,7 @@ class Assessment(Predictive):
         elif not doubt:
             doubt = (
                 f"even {words.duration(self.data, reach)} more, {REACH} times the test so far, "
-                f"would reach it with a probability of only {words.percent(within)}"
+                f"would leave a risk of {words.percent(1 - within)} of missing it"
             )
         return {**asked, "met_now": now, "time": time, "date": self._date(time), "unbounded": doubt}
 

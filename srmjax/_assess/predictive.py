@@ -22,7 +22,7 @@ from srmjax_kernels._release import release_time
 
 CLEAR = 0.9  # a trend with this probability counts as shown
 REACH = 3  # release times are given up to this many further lengths of the test
-_EVIDENCE = 3  # the Bayes factor by which bounded trends must beat the others
+_EVIDENCE = 2  # the Bayes factor by which bounded trends must beat the others
 _ONE = np.arange(1)
 
 
@@ -46,7 +46,8 @@ class Predictive:
         self.data = data
         ends, counts = _bin(data)
         padding = 0, kernels.BINS - len(ends)
-        self._bins = kernels.Bins(np.pad(ends, padding, "edge")[None], np.pad(counts * 1.0, padding)[None])
+        padded: Any = np.pad(ends, padding, "edge")[None], np.pad(counts * 1.0, padding)[None]
+        self._bins = kernels.Bins(*padded)
         self._forecast = _run(kernels.forecast, self._bins)
         self._source = Source((), [Part(_ONE, lambda *_: self._forecast.mixture, (1,))])
 
@@ -125,10 +126,9 @@ class Predictive:
 
     def fitted(self) -> Fitted:
         """The expected number of failures in each part of the test, with hindsight."""
-        ends, counts = self._bins.ends[0], self._bins.counts[0]
-        used = np.diff(ends, prepend=0) > 0
+        ends, counts = _bin(self.data)
         expected = _run(kernels.fitted, self._forecast, self._bins)[0]
-        return Fitted(np.append(0, ends[used]), counts[used], expected[used])
+        return Fitted(np.append(0, ends), counts * 1.0, expected[: len(ends)])
 
     def _marginal(self, name: str, law: Callable[..., Law], *arguments: ArrayLike, **traits: Any) -> Marginal:
         return Marginal(name, self._source, law, arguments, **traits)

@@ -75,6 +75,10 @@ class LaplacePosterior(CurvePosterior):
     def _diagnostics(self) -> dict[str, Any]:
         return {"message": self._found.messages.reshape(self._shape)[()]}
 
+    def _warn_if_prior_decides(self) -> None:
+        if not self._mixtures.failed.all():
+            super()._warn_if_prior_decides()
+
     @cached_property
     def _normal(self) -> tuple[Floats, Floats]:
         return point.natural(self._spec, self._found)

@@ -59,7 +59,7 @@ def optimum(problem: Problem, priors: bool) -> Optimum:
     for group in problem.groups:
         rows = group.block.rows
         if not priors:  # so that models which differ only in their priors share a compiled kernel
-            group = replace(group, model=spec.model(group.block.end, seen[rows]))
+            group = replace(group, model=spec.model(group.block.end, group.block.n_failures))
         # The log density has this multiple of log(scale), and otherwise only a term linear in the scale.
         power = seen[rows] + (group.model.scale.shape - 1 if priors else 0)
         empty = profiled & (power <= 0)
@@ -134,10 +134,8 @@ def _maximise(group: Group, density: Density, empty: np.ndarray) -> tuple[Any, .
         start = np.zeros((size, len(index)))
         with np.errstate(all="ignore"):  # a row with no optimum may hold anything
             at, end, heading = search(evaluate, approach, start, empty[index], ceiling[index])
-            last_step = np.sum(at.report_slopes * (at.slope / at.curvature), axis=1)
-            report = at.report + np.where(at.peaked(0) & (end == End.PEAK), last_step, 0)
             spread = at.report_slopes[:LOG_LIKELIHOOD] / np.sqrt(at.curvature)
-        return end, report.T, heading.T, np.moveaxis(spread, -1, 0)
+        return end, at.report.T, heading.T, np.moveaxis(spread, -1, 0)
 
     return tuple(map_rows(solve, np.arange(len(empty)), _STATE))
 

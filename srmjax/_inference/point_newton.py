@@ -130,3 +130,13 @@ def climb(
             new.settled[worse] = True
         at = new
     return best
+
+
+def last_step(evaluate: Evaluate, rows: Rows, at: Survey) -> Floats:
+    """The change in the report from a settled point to its peak.
+
+    A stencil wide enough for the curvature biases the slope in the seventh digit, so this one is narrower.
+    """
+    fine = _survey(evaluate, rows, at.u, at.axes, at.widths / 16, np.ones(at.u.shape, bool))
+    slope = np.einsum("ijr,ikr,kr->jr", at.axes, fine.axes, fine.slope)
+    return np.sum(at.report_slopes * (slope / at.curvature), axis=1)

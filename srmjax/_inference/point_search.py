@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from srmjax._inference.point_newton import LONGEST_STEP, RESOLUTION, Evaluate, Survey, climb
+from srmjax._inference.point_newton import LONGEST_STEP, RESOLUTION, Evaluate, Survey, climb, last_step
 from srmjax._run import Rows
 from srmjax._validate import Floats
 
 _CLEAR = 1e-4  # a curvature, for each failure, that neither rounding nor the bend of a ridge can feign
+_FAINT = 1e-6  # the same, for a point at which the walk has found a top
 _FALL = 1e-8  # a smaller drop may be rounding that the stencil missed
 _FADED = 1e-10  # a gain, over a whole stride, that leaves nothing worth going on for
 _STEPS, _PROBES = 8, 80
@@ -65,6 +66,8 @@ def search(
         higher = new.value - 4 * new.noise > best.value[rows]
         best.put(rows[higher], new.take(higher))
         _finish(evaluate, found, ceiling)
+    if len(start) and len(rows := np.flatnonzero(found.end == End.PEAK)):
+        best.report[:, rows] += last_step(evaluate, rows, best.take(rows))
     return found
 
 
@@ -93,7 +96,7 @@ def _finish(evaluate: Evaluate, found: Found, ceiling: Floats) -> None:
         best.put(rows, top)
         # The walk vouches for one flat axis, provided that it is the one along which it went.
         along, flat = np.abs(top.axes[held, :, np.arange(len(rows))].T) > 0.1, top.curvature <= _CLEAR
-        vouched = passed & (flat.sum(axis=0) <= 1) & np.all(along | ~flat, axis=0)
+        vouched = passed & (((flat.sum(axis=0) <= 1) & np.all(along | ~flat, axis=0)) | top.peaked(_FAINT))
         end[rows[vouched & top.peaked(0)]] = End.PEAK
 
 
@@ -118,7 +121,7 @@ def _walk(evaluate: Evaluate, rows: Rows, found: Found) -> tuple[np.ndarray, np.
         wall, level = np.isinf(gain), ~up & (gain > -np.maximum(10 * doubt, _FALL))
         down = new.settled & ~up & ~level
         faded = up & (gain < _FADED) & (np.abs(stride[i]) >= 1)
-        level |= faded
+        level = faded | (level & (np.abs(stride[i]) > 0.1))  # over a short stride, anything is level
         falls[side[down], i[down]] = place[down]
         seen[side[level], i[level]], seen[side[wall], i[wall]] = End.LEVEL, End.WALL
 

@@ -21,8 +21,11 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 
 import srmjax_kernels
 from srmjax_kernels import families
+from srmjax_kernels._forecast_curves import TREND
 
-_CURVES = {id(getattr(families, name)): name for name in families.__all__}
+# Curves compare by identity, so they are stored by name.
+_NAMED = {"TREND": TREND} | {name: getattr(families, name) for name in families.__all__}
+_CURVES = {id(curve): name for name, curve in _NAMED.items()}
 
 
 class _Pickler(pickle.Pickler):
@@ -32,7 +35,7 @@ class _Pickler(pickle.Pickler):
 
 class _Unpickler(pickle.Unpickler):
     def persistent_load(self, name: str) -> Any:
-        return getattr(families, name)
+        return _NAMED[name]
 
 
 def _pickled(value: Any) -> bytes:

@@ -1,6 +1,6 @@
 """Bayesian software reliability: from a log of failures to the whole posterior."""
 
-from srmjax import checks, models, priors, study
+from srmjax import checks, models, plots, priors, study
 from srmjax._assess import assess
 from srmjax._batch import Batch
 from srmjax._data import FailureCounts, FailureTimes
@@ -22,6 +22,7 @@ __all__ = [
     "checks",
     "compare",
     "models",
+    "plots",
     "priors",
     "read",
     "study",

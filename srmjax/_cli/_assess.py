@@ -4,14 +4,16 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import srmjax
+from srmjax import _report
 from srmjax._assess import Assessment
 from srmjax._assess.backtest import FEWEST, Trial
-from srmjax._cli import _output
+from srmjax._cli import _output, _results
 from srmjax._cli._input import with_read_options
 from srmjax._errors import DataError
 
@@ -45,12 +47,17 @@ def assess(
     backtest: Annotated[
         bool, typer.Option("--backtest", help="Also forecast parts of this log from what came before them.")
     ] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="OUT.html", help="Also write the verdict and plots as one page.")
+    ] = None,
     as_json: _output.AsJson = False,
 ) -> None:
     """Say whether reliability is growing, what to expect next, and when to release."""
     costs = [cost for cost in (cost_testing, cost_before, cost_after) if cost is not None]
     if len(costs) not in (0, 3):
         raise DataError("give all three of --cost-testing, --cost-before and --cost-after, or none")
+    if report:
+        _results.check_target(report, [file], (".html", ".htm"))
     data = srmjax.read(file, **reading)
     with _patience():
         result = srmjax.assess(
@@ -63,6 +70,8 @@ def assess(
             costs=costs or None,
         )
         answers, trials = result.answers, result.backtest() if backtest else None
+        if report:
+            _results.write(report, _report.page(result, _output.data_lines(data, file), trials))
     if as_json:
         document = {"level": level, "data": _output.data_json(data), "verdict": result.verdict, **answers}
         document |= {"weights": result.weights, "priors": result.priors}

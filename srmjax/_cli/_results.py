@@ -1,4 +1,4 @@
-"""A batch's rows as CSV or Parquet."""
+"""Results in files: where they may go, and a batch's rows as CSV or Parquet."""
 
 import io
 import os
@@ -16,16 +16,18 @@ _PARQUET = (".parquet", ".pq")
 _OPENING = ["name", "file", "status", "kind", "n_failures"]
 
 
-def check_target(out: Path, inputs: list[str]) -> None:
+def check_target(out: Path, inputs: list[str], suffixes: tuple[str, ...] = (".csv", *_PARQUET)) -> None:
     """Before the work, so that none is wasted."""
-    if out.suffix.lower() not in (".csv", *_PARQUET):
-        raise DataError(f"{out}: the name of the output must end in .csv or .parquet")
+    if out.suffix.lower() not in suffixes:
+        raise DataError(f"{out}: the name of the output must end in {' or '.join(suffixes[:2])}")
     if not out.parent.is_dir():
         raise DataError(f"{out}: there is no folder {out.parent}")
     if out.exists() and not out.is_file():
         raise DataError(f"{out}: it is not a file")
     if any(_same(file, out) for file in inputs):
-        raise DataError(f"{out} is one of the inputs: write the rows to another file")
+        raise DataError(f"{out} is one of the inputs: write to another file")
+    if not os.access(out.resolve().parent, os.W_OK) or (out.exists() and not os.access(out, os.W_OK)):
+        raise DataError(f"{out}: there is no permission to write it")
 
 
 def _same(file: str | Path, out: Path) -> bool:
@@ -77,7 +79,11 @@ def show(columns: Columns) -> None:
 
 
 def save(columns: Columns, out: Path) -> None:
+    write(out, (_parquet if out.suffix.lower() in _PARQUET else _csv)(columns))
+
+
+def write(out: Path, content: bytes) -> None:
     try:
-        write_whole(out.resolve(), (_parquet if out.suffix.lower() in _PARQUET else _csv)(columns))
+        write_whole(out.resolve(), content)
     except OSError as error:  # its advice is for studies
         raise OSError(error.errno, os.strerror(error.errno or 0), str(out)) from None

@@ -14,6 +14,7 @@ from srmjax._inference.problem import Problem
 from srmjax._posterior.marginal import Tails
 from srmjax._run import Rows
 from srmjax._validate import Floats
+from srmjax_kernels import _forecast
 from srmjax_kernels import _quantities as quantities
 from srmjax_kernels._mixture import Mixture
 from srmjax_kernels._release import release_time
@@ -40,7 +41,7 @@ def _log_mass(state: Any, _: Rows) -> tuple[Floats, Floats]:
 
 def of(problem: Problem, law: Callable[..., Any], bound: tuple[float, ...], exact: bool) -> Tails | None:
     """The far look for a quantity, whose `law` takes the `bound` scalars before the marginal's own."""
-    if not problem.spec.integrable or law in (quantities.reliability, release_time):
+    if not problem.spec.integrable or law in (quantities.reliability, _forecast.reliability, release_time):
         return None
 
     def log_expectation(method: str, x: float, scalars: tuple[float, ...]) -> Floats:

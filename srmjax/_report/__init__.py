@@ -1,0 +1,95 @@
+"""An assessment as one HTML page, which has no scripts and fetches nothing."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from datetime import timedelta
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import srmjax
+from srmjax import plots
+from srmjax._assess import Assessment, words
+from srmjax._assess.backtest import Trial
+from srmjax._data import Data
+from srmjax._readers import printable
+
+_STYLE = {
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "svg.fonttype": "none",  # the browser sets the text, and has glyphs for every script
+    "svg.hashsalt": "srmjax",  # the same assessment gives the same bytes
+}
+
+
+class _Picture(NamedTuple):
+    title: str
+    caption: str
+    address: str
+
+
+def page(result: Assessment, about: Sequence[str], trials: list[Trial] | None = None) -> bytes:
+    """`about` is a line that names the data, and then what was understood of them."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(str(value)),
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": _number, "percent": words.percent}
+    environment.filters["moment"] = lambda time: _moment(result.data, time)
+    edges, observed, expected = result.fitted()
+    template = environment.from_string((files(__name__) / "page.html").read_text("utf-8"))
+    return template.render(
+        result=result,
+        summary=about[0],
+        notes=about[1:],
+        pictures=_pictures(result),
+        bins=zip(edges[:-1], edges[1:], observed, expected, strict=True),
+        trials=trials,
+        level=f"{100 * result.level:.12g}%",
+        version=srmjax.__version__,
+    ).encode()
+
+
+def _pictures(result: Assessment) -> list[_Picture]:
+    shown: list[tuple[Callable[..., Any], str, str]] = [
+        (plots.forecast, "Failures", "The count so far, and the forecast after the end of test."),
+        (plots.intensity, "Failure rate", "It falls when reliability grows."),
+        (plots.reliability, "Mission", "The chance of no failure, after more testing."),
+    ]
+    if not result.answers["remaining"]["unbounded"]:
+        shown.append((plots.remaining, "Faults left", "The probability of each number."))
+    if result.data.n_failures > 1:
+        shown.append((plots.trend, "Trend", "A test that needs no model. Below the band, failures thin out."))
+    return [_Picture(title, caption, _address(plot, result)) for plot, title, caption in shown]
+
+
+def _address(plot: Callable[..., Any], result: Assessment) -> str:
+    """The plot as a data URL. A browser runs nothing in an SVG that is shown as an image."""
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure((4.6, 3.1), layout="constrained")
+        plot(result, ax=figure.subplots())
+        figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+def _number(value: float, digits: int = 3) -> str:
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= value < 1e15 else f"{value:,.{digits}g}"
+
+
+def _moment(data: Data, time: float) -> str:
+    """A time within the test: for dated data its day, with the hour if bins may be shorter than a day."""
+    if data.start is None:
+        return _number(time, 5)
+    moment = data.start + timedelta(seconds=round(time * 86_400))
+    return f"{moment:%Y-%m-%d %H:%M}" if data.end < 20 else moment.date().isoformat()

@@ -1,0 +1,20 @@
+"""Plots of one data set. Each draws on `ax`, or else on a new figure, and returns the Matplotlib axes."""
+
+from srmjax.plots._bands import imprecise, nonparametric
+from srmjax.plots._checks import pcpo, qq, trend
+from srmjax.plots._forecasts import forecast, intensity, reliability, remaining
+from srmjax.plots._parameters import joint, traces
+
+__all__ = [
+    "forecast",
+    "imprecise",
+    "intensity",
+    "joint",
+    "nonparametric",
+    "pcpo",
+    "qq",
+    "reliability",
+    "remaining",
+    "traces",
+    "trend",
+]

@@ -1,0 +1,96 @@
+"""What the plots share: axes, labels, time, and bands."""
+
+import re
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from srmjax._data import Data
+from srmjax._errors import DataError
+from srmjax._posterior.marginal import Marginal
+from srmjax._readers import printable
+from srmjax._validate import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+else:
+    Axes = Any  # Matplotlib is imported when a plot is drawn
+
+POINTS = 41  # on a computed curve
+INK, FAINT, SHADE = "0.15", "0.55", "0.88"
+_LONGEST = 30  # characters of a user's name for something
+
+
+def axes(ax: Axes | None) -> Axes:
+    """Called once the numbers are known, so that an error leaves no empty figure behind."""
+    import matplotlib.axes
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(figsize=(6.4, 4), layout="constrained")[1]
+    if not isinstance(ax, matplotlib.axes.Axes):
+        raise DataError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}")
+    return ax
+
+
+def short(text: str) -> str:
+    """A user's text, fit for a label. SVG cannot hold the last two characters of the basic plane."""
+    text = re.sub("[\ufffe\uffff]", "\ufffd", printable(str(text)))
+    return text if len(text) <= _LONGEST else text[: _LONGEST - 3] + "..."
+
+
+def finish(ax: Axes, x: str, y: str, legend: str | None = "best") -> Axes:
+    """Label the axes. Only these labels may hold users' text, which is never parsed."""
+    ax.set_xlabel(x, parse_math=False, usetex=False)
+    ax.set_ylabel(y, parse_math=False, usetex=False)
+    handles, labels = ax.get_legend_handles_labels()
+    if legend and labels:
+        unique = dict(zip(labels, handles, strict=True))
+        ax.legend(unique.values(), unique, loc=legend, fontsize="small", edgecolor="none")
+    return ax
+
+
+def in_unit(name: str, data: Data) -> str:
+    return f"{name} ({short(data.unit)})" if data.unit else name
+
+
+def time_axis(ax: Axes, data: Data, stop: float) -> tuple[float, str]:
+    """Show times from 0 to `stop`, as dates if they have them. Gives the place of time 0, and the label."""
+    from matplotlib import dates
+
+    origin, start = 0.0, data.start and data.start.replace(tzinfo=None)
+    # Ticks are placed past the limits too, and must stay within the calendar.
+    dated = start is not None and 2 * stop < min(start - datetime.min, datetime.max - start).days
+    if dated:
+        origin, locator = float(dates.date2num(start)), dates.AutoDateLocator(minticks=3, maxticks=8)
+        ax.xaxis_date()
+        ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    else:
+        ax.locator_params(axis="x", nbins=6)
+    ax.set_xlim(origin, origin + stop)
+    return origin, "date" if dated else in_unit("time", data)
+
+
+def thinned(size: int, most: int = 2000) -> np.ndarray:
+    """Evenly spaced places among `size`, the first and the last included."""
+    return np.linspace(0, size - 1, min(size, most)).round().astype(int)
+
+
+def quantiles(marginal: Marginal, level: float) -> Floats:
+    """Three rows: the interval's lower end, the median, and its upper end. NaN where infinite."""
+    values = marginal.ppf([(1 - level) / 2, 0.5, (1 + level) / 2]).T
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def interval(level: float) -> str:
+    return f"{100 * level:.12g}% interval"
+
+
+def band(ax: Axes, x: Floats, rows: Any, label: str, level: float, steps: bool = False, **style: Any) -> None:
+    """A line between the two ends of its interval."""
+    lower, middle, upper = rows
+    (line,) = ax.plot(x, middle, label=label, drawstyle="steps-mid" if steps else "default", **style)
+    shade = {"color": line.get_color(), "alpha": 0.22, "linewidth": 0, "label": interval(level)}
+    ax.fill_between(x, lower, upper, step="mid" if steps else None, **shade)

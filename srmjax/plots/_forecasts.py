@@ -1,0 +1,175 @@
+"""What is to come, from a posterior or an assessment alike."""
+
+from typing import Any
+
+import numpy as np
+
+from srmjax._assess import Assessment
+from srmjax._assess.predictive import count_until
+from srmjax._data import Data, FailureTimes
+from srmjax._errors import DataError
+from srmjax._inference.nonparametric.posterior import NonparametricPosterior
+from srmjax._inference.posterior import CurvePosterior
+from srmjax._validate import Floats
+from srmjax.plots import _canvas as canvas
+from srmjax.plots._arguments import accept, data_of, length, level_of
+from srmjax.plots._canvas import FAINT, INK, POINTS, SHADE, Axes
+from srmjax_kernels import _forecast as kernels
+
+Parametric = Assessment | CurvePosterior
+Result = Parametric | NonparametricPosterior
+
+_BINS, _BARS = 20, 60
+
+
+def forecast(
+    result: Result, horizon: float | None = None, *, level: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """The failures so far, the fitted mean value, and the predicted count over the next `horizon`."""
+    accept("forecast", result, Assessment, CurvePosterior, NonparametricPosterior)
+    data, level = data_of(result), level_of(result, level)
+    ahead = np.linspace(0, _horizon(result, horizon), POINTS)
+    future = canvas.quantiles(result.future_failures(ahead), level)
+    if isinstance(result, Assessment):
+        past, _, expected = result.fitted()
+        fitted = np.append(0, np.cumsum(expected))
+    else:
+        past = _grid(data.end)
+        fitted = np.append(0, result.mean_value(past[1:]).median())
+
+    ax = canvas.axes(ax)
+    origin, label = canvas.time_axis(ax, data, data.end + ahead[-1])
+    _observed(ax, data, origin)
+    (line,) = ax.plot(origin + past, fitted, label="fit")
+    style: Any = {"steps": not future[2, -1] > POINTS, "color": line.get_color(), "linestyle": "--"}
+    canvas.band(ax, origin + data.end + ahead, data.n_failures + future, "forecast", level, **style)
+    ax.axvline(origin + data.end, color=FAINT, linewidth=0.8)
+    ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * ax.dataLim.y1, 1))
+    ax.locator_params(axis="y", integer=True)
+    return canvas.finish(ax, label, "failures", "upper left")
+
+
+def intensity(
+    result: Parametric, horizon: float | None = None, *, level: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """The failure rate, through the test and the next `horizon`, over the rate observed in up to 20 bins."""
+    accept("intensity", result, Assessment, CurvePosterior)
+    data, level, horizon = data_of(result), level_of(result, level), _horizon(result, horizon)
+    if isinstance(result, Assessment):
+        edges, counts, expected = result.fitted()
+        ahead = np.linspace(0, horizon, POINTS)
+        times, rate = data.end + ahead, result.intensity(ahead)
+    else:
+        edges = _edges(data)
+        counts, expected = np.diff(count_until(data, edges[1:]), prepend=0), None
+        times = _grid(data.end + horizon)[1:]
+        rate = result.intensity(times)
+    rows, widths = canvas.quantiles(rate, level), np.diff(edges)
+
+    ax = canvas.axes(ax)
+    origin, label = canvas.time_axis(ax, data, data.end + horizon)
+    ax.stairs(counts / widths, origin + edges, fill=True, color=SHADE, label="observed", zorder=0)
+    if expected is None:
+        canvas.band(ax, origin + times, rows, "median", level)
+    else:
+        (line,) = ax.plot(origin + edges[1:] - widths / 2, expected / widths, label="fit")
+        canvas.band(ax, origin + times, rows, "forecast", level, color=line.get_color(), linestyle="--")
+    ax.axvline(origin + data.end, color=FAINT, linewidth=0.8)
+    # Many curves have an infinite rate at time 0, which should not flatten the rest.
+    top = np.nanmax([*counts / widths, *rows[2, times > data.end / _BINS], 0.1 / data.end])
+    ax.set_ylim(0, 1.1 * top)
+    per = canvas.short(data.unit.removesuffix("s")) if data.unit else "unit of time"
+    return canvas.finish(ax, label, f"failures per {per}")
+
+
+def remaining(result: Result, *, level: float | None = None, ax: Axes | None = None) -> Axes:
+    """The probability of each number of faults not yet found. A wide law is averaged over up to 60 bars."""
+    accept("remaining", result, Assessment, CurvePosterior, NonparametricPosterior)
+    level, count = level_of(result, level), result.remaining()
+    lower, median, upper = canvas.quantiles(count, level)
+    tail = min(0.01, (1 - level) / 2)
+    first, last = np.ceil(count.ppf([tail / 10, 1 - tail]).clip(0))
+    if not last < 2**53:
+        raise DataError("the number of faults left is too uncertain to draw: give a less diffuse prior")
+    last = max(last, first + 4)
+    width = np.ceil((last - first + 1) / _BARS)
+    tops = np.arange(first - 1, last + width, width)  # the greatest count of each bar, and of the one before
+    heights = np.diff(count.cdf(tops)) / width
+
+    ax = canvas.axes(ax)
+    bars = ax.stairs(heights, tops + 0.5, fill=True, alpha=0.75)
+    ax.axvspan(lower - 0.5, upper + 0.5, color=SHADE, linewidth=0, zorder=0, label=canvas.interval(level))
+    ax.axvline(median, color=INK, linewidth=1, label="median")
+    ax.set_xlim(bars.get_data().edges[[0, -1]])
+    ax.locator_params(axis="x", integer=True, nbins=6)
+    label = "faults left, if their number is finite" if isinstance(result, Assessment) else "faults left"
+    return canvas.finish(ax, label, "probability")
+
+
+def reliability(
+    result: Parametric,
+    mission: float | None = None,
+    horizon: float | None = None,
+    *,
+    level: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The chance of no failure in a `mission`, against further testing of up to `horizon`.
+
+    For an assessment's own mission it marks the target, and the testing that reaches it.
+    """
+    accept("reliability", result, Assessment, CurvePosterior)
+    data, level = data_of(result), level_of(result, level)
+    if isinstance(result, Assessment):
+        release = result.answers["release"]
+        mission = length(mission, "mission", release["mission"])
+        reach = max(_horizon(result, None), 1.25 * (release["time"] or 0))
+        ahead = np.linspace(0, length(horizon, "horizon", reach), POINTS)
+        chance = result.reliability(mission, ahead)
+    else:
+        release, mission = None, length(mission, "mission", data.end / max(data.n_failures, 1))
+        ahead = np.linspace(0, length(horizon, "horizon", data.end), POINTS)
+        chance = result._marginal("reliability", kernels.reliability, mission, ahead, support=(0, 1))
+    lower, upper = chance.interval(level)
+    rows = lower, chance.mean(), upper
+
+    ax = canvas.axes(ax)
+    canvas.band(ax, ahead, rows, "mean", level)
+    if release and release["mission"] == mission:
+        ax.axhline(release["reliability"], color=INK, linestyle=":", linewidth=1, label="target")
+        if release["time"]:
+            sure = f"met with probability {100 * release['probability']:.12g}%"
+            ax.axvline(release["time"], color=INK, linewidth=1, label=sure)
+    bottom, top = ax.get_ylim()
+    ax.set(xlim=(0, ahead[-1]), ylim=(max(bottom, 0), min(top, 1 + (1 - bottom) / 50)))
+    ax.locator_params(axis="x", nbins=6)
+    over = f"reliability over {mission:,.6g} {canvas.short(data.unit or '')}".rstrip()
+    return canvas.finish(ax, canvas.in_unit("further testing", data), over)
+
+
+def _horizon(result: Result, horizon: float | None) -> float:
+    default = result._asked["horizon"] if isinstance(result, Assessment) else data_of(result).end / 5
+    return length(horizon, "horizon", default)
+
+
+def _grid(stop: float) -> Floats:
+    """From 0, and closer together there, where curves bend most."""
+    return stop * np.linspace(0, 1, POINTS) ** 1.5
+
+
+def _edges(data: Data) -> Floats:
+    if isinstance(data, FailureTimes):
+        return np.linspace(0, data.end, _BINS + 1)
+    return np.append(0, data.ends)[canvas.thinned(len(data.ends) + 1, _BINS + 1)]
+
+
+def _observed(ax: Axes, data: Data, origin: float) -> None:
+    """Steps at failure times, or dots at the ends of intervals."""
+    if isinstance(data, FailureTimes):
+        kept = canvas.thinned(data.n_failures)
+        times, seen = np.r_[0, data.times[kept], data.end], np.r_[0, kept + 1, data.n_failures]
+        ax.step(origin + times, seen, where="post", color=INK, linewidth=1, label="observed")
+    else:
+        kept = canvas.thinned(len(data.ends))
+        marker, seen = "." if len(kept) <= 100 else "-", np.cumsum(data.counts)[kept]
+        ax.plot(origin + data.ends[kept], seen, marker, color=INK, linewidth=1, label="observed", zorder=3)

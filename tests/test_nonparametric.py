@@ -269,6 +269,7 @@ def test_the_warning_comes_only_when_n_max_matters(post, ntds):
     assert post.status == "ok" and post.diagnostics["n_max_influence"] == pytest.approx(1)
     assert not Nonparametric(10, 0.0064, 200).fit(ntds).notes
     assert not Nonparametric(1, 0.0064, 200, faults=stats.poisson(40)).fit(ntds).notes
+    assert not Nonparametric(1, 0.0064, faults=40).fit(ntds).notes
     with pytest.warns(FitWarning, match="Raise n_max"):
         assert Nonparametric(1, 0.0064, 45, faults=stats.poisson(40)).fit(ntds).status == "truncated"
 
@@ -278,6 +279,11 @@ def test_the_default_rate_says_when_it_is_a_stand_in(times):
     with pytest.warns(FitWarning, match="stand-in"):
         post = Nonparametric().fit(FailureTimes(times, end=10))
     assert post.status == "boundary" and 0 < post.remaining().mean() < np.inf
+
+
+def test_a_failure_at_time_zero_moves_to_half_of_the_first_positive_time():
+    first, second = (Nonparametric().fit(FailureTimes([t, 4, 4, 4, 15, 45], 90)) for t in (0, 2))
+    assert first.log_evidence == second.log_evidence and first.remaining().mean() == second.remaining().mean()
 
 
 def test_a_batch_gives_what_single_fits_give(ntds, grouped):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from srmjax import FailureCounts, FailureTimes, FitWarning, priors
+from srmjax import Batch, FailureCounts, FailureTimes, FitWarning, priors
 from srmjax.models import Nonparametric
 from srmjax_kernels._beta_stacy import Belief, posterior
 from srmjax_kernels._beta_stacy_gibbs import gibbs, increments
@@ -108,6 +108,18 @@ def test_the_defaults_converge_on_ntds(ntds):
 def test_chains_on_many_counts_with_an_unknown_rate():
     model = Nonparametric(20, priors.Gamma(4, 10), faults=stats.poisson(100))
     check_chains(model, FailureCounts([40, 0, 25, 12, 0, 0]), paths=True, **SIZES)
+
+
+@pytest.mark.slow
+def test_a_bad_data_set_does_not_spoil_the_other_chains():
+    model = Nonparametric(5, 0.1, 30, faults=stats.poisson(9))
+    batch = Batch([FailureTimes([3, 8], 20), FailureTimes(np.arange(1, 32)), FailureTimes([1], 9000)])
+    with pytest.warns(FitWarning, match="1 of 3 data sets.*stuck"):
+        post = model.fit(batch, "gibbs", **SIZES)
+    assert list(post.status) == ["ok", "improper", "not-converged"]
+    means, want = post["faults"].mean(), model.fit(batch[0])["faults"].mean()
+    assert abs(means[0] - want) < 4 * post.diagnostics["mcse"]["faults"][0]
+    assert np.isnan(means[1]) and means[2] == 1
 
 
 @pytest.mark.slow

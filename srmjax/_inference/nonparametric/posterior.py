@@ -48,7 +48,9 @@ class NonparametricPosterior(Posterior):
         self._joints.failed |= ~np.isfinite(self._log_evidence)
         if not self._shape and self._joints.failed[0]:
             raise DataError(self._refusal(improper[0]))
-        self._influence = np.where(self._joints.failed, np.nan, influence)
+        self._influence = np.where(
+            self._joints.failed, np.nan, 0.0 if problem.prior.fixes_faults else influence
+        )
         self._review(error, mean)
 
     def remaining(self) -> Marginal:
@@ -182,7 +184,7 @@ class NonparametricPosterior(Posterior):
                 f"n_max decides the result{where(leaning)}: allowing 10% more undiscovered faults than "
                 f"n_max = {problem.n_max[first]:,} does would raise their expected number by about "
                 f"{10 * self._influence[first]:.2g}%. "
-                + ("Raise n_max" if cut[first] else "Give a prior on faults, or see model.sensitivity(data)")
+                + ("Raise n_max" if cut[first] else "Give `faults` a prior that tails off")
             )
         if (rough := ~(error <= TOLERANCE) & sound).any():
             self._warn(

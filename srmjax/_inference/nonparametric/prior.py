@@ -45,6 +45,10 @@ class Prior:
             return float(np.flatnonzero(self.faults)[-1])
         return float(np.nan_to_num(self.faults.isf(1e-12))) if hasattr(self.faults, "isf") else 0.0
 
+    @property
+    def fixes_faults(self) -> bool:
+        return isinstance(self.faults, np.ndarray) and np.count_nonzero(self.faults) == 1
+
     def limits(self, seen: np.ndarray) -> np.ndarray:
         """n_max for data sets with so many failures."""
         if self.n_max is not None:
@@ -77,7 +81,7 @@ class Prior:
 
     def faults_name(self) -> str:
         if isinstance(self.faults, np.ndarray):
-            return f"{self._reach:.0f}" if np.count_nonzero(self.faults) == 1 else "the given weights"
+            return f"{self._reach:.0f}" if self.fixes_faults else "the given weights"
         if not hasattr(self.faults, "dist"):
             return "uniform" if self.faults is None else type(self.faults).__name__
         named = (f"{name}={value}" for name, value in self.faults.kwds.items())

@@ -83,7 +83,7 @@ class Problem:
         found = exponential_fit(self.batch, self.n_max.astype(np.float64))
         first = np.empty(self.size)
         for block in self.batch._blocks:
-            first[block.rows] = block.points[:, 0]
+            first[block.rows] = block.off_zero().points[:, 0]
         rates = np.where(
             self.seen == 0, 1 / self.batch.end, np.where(np.isinf(found.rate), 2 / first, found.rate)
         )

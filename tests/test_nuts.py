@@ -16,7 +16,8 @@ from scipy import stats
 import srmjax
 from bench.datasets import musa
 from srmjax import Batch, DataError, FailureTimes, FitWarning, models
-from srmjax._inference import nuts, nuts_chain
+from srmjax._inference import nuts_chain, nuts_priors
+from srmjax._posterior.chains import effective_size
 from srmjax.priors import Gamma, LogNormal
 
 FAMILIES = [m for m in vars(models).values() if isinstance(m, type) and hasattr(m, "curve")]
@@ -26,8 +27,6 @@ DATA = musa("sys17g")
 
 def assert_agrees(post, exact):
     """On quantiles of the exact posterior, since some parameters have very heavy tails."""
-    from srmjax._posterior.chains import effective_size
-
     assert post.status == "ok"
     for name, draws in post._chains().items():
         for share, cut in zip((0.1, 0.9), exact[name].ppf([0.1, 0.9]), strict=True):
@@ -44,6 +43,7 @@ def test_nuts_agrees_with_exact(family):
     assert_agrees(family().fit(DATA, method="nuts", draws=draws), family().fit(DATA))
 
 
+@pytest.mark.filterwarnings("ignore:the prior decides")
 def test_new_data_and_priors_do_not_compile_and_improper_priors_work(monkeypatch):
     models.GoelOkumoto().fit(DATA, method="nuts")
     monkeypatch.setattr(nuts_chain, "_density", None)  # tracing again would call it
@@ -94,17 +94,15 @@ def test_fixed_values_stay_fixed(model, twin):
     assert_agrees(post, twin.fit(DATA))
 
 
-def test_divergences_are_reported(monkeypatch):
-    def diverging(*arguments):
-        values, diverged, possible = map_rows(*arguments)
-        return values, diverged + 25, possible
-
-    map_rows = nuts.map_rows
-    monkeypatch.setattr(nuts, "map_rows", diverging)
-    with pytest.warns(FitWarning, match="of 4,000 NUTS transitions diverged"):
-        post = models.GoelOkumoto().fit(DATA, method="nuts")
+def test_divergences_are_reported():
+    # With no failures, the log rate is flat over hundreds of units and then meets a wall.
+    model = models.GoelOkumoto(rate=Gamma(0.01, 1))
+    with pytest.warns(FitWarning) as caught:
+        post = model.fit(srmjax.FailureCounts([0, 0, 0]), method="nuts")
+    count = post.diagnostics["divergences"]
+    assert count > 40
     assert post.status == "not-converged"
-    assert post.diagnostics["divergences"] >= 100
+    assert any(f"{count:,} of 4,000 NUTS transitions diverged" in str(w.message) for w in caught)
 
 
 @pytest.mark.parametrize(
@@ -120,6 +118,13 @@ def test_divergences_are_reported(monkeypatch):
 def test_unfit_priors_are_refused(prior, words):
     with pytest.raises(DataError, match=f"prior of rate.*{words}"):
         models.GoelOkumoto(rate=prior).fit(DATA, method="nuts")
+
+
+def test_an_improper_numpyro_prior_is_taken_by_its_support():
+    flat = dist.ImproperUniform(dist.constraints.positive, (), ())
+    nuts_priors.check(models.GoelOkumoto(flat)._spec)
+    with pytest.raises(DataError, match="negative values"):
+        nuts_priors.check(models.GoelOkumoto(dist.ImproperUniform(dist.constraints.real, (), ()))._spec)
 
 
 def test_a_batch_and_a_model_with_nothing_free_are_refused():

@@ -75,7 +75,7 @@ def test_moments_match_the_reference(reference, number):
     assert post.log_evidence == post.diagnostics["elbo"] < case["exact"]["log_evidence"]
 
 
-@pytest.mark.parametrize("number", [0, 1, *(pytest.param(n, marks=slow) for n in (2, 3, 4)), 5])
+@pytest.mark.parametrize("number", [0, 1, *(pytest.param(n, marks=slow) for n in (2, 3, 4, 5))])
 def test_intervals_and_reliability_match_the_reference(reference, number):
     case = reference("gamma-type")["cases"][number]
     post = fitted(case)
@@ -149,6 +149,24 @@ def test_every_quantity_agrees_with_draws():
     ours = post.sample(20_000)
     assert stats.ks_2samp(ours["omega"], omega).pvalue > 1e-4
     assert stats.ks_2samp(ours["omega"] * ours["rate"], omega * rate).pvalue > 1e-4
+
+
+def test_the_mtbf_has_its_moments_even_where_the_far_tail_decides_them():
+    post = quietly(model_of(2.5, OMEGA, RATE), musa("sys17g"), n_max=60)
+    total, q, xi, _ = vb_scipy.solve(musa("sys17g"), 2.5, OMEGA, RATE, 60, tol=1e-13)
+    rate, shape = np.linspace(1e-3, 2, 8000)[:, None], 10 + 2.5 * total
+
+    def moment(t, order):
+        log_terms = stats.gamma.logpdf(rate, shape, scale=xi / shape) - order * stats.gamma.logpdf(
+            t, 2.5, scale=1 / rate
+        )
+        return np.trapezoid(np.exp(log_terms), rate, axis=0) @ (
+            q * 1.2**order / special.poch(10 + total - order, order)
+        )
+
+    law = post.mtbf([64, 800, 5000])
+    np.testing.assert_allclose(law.mean(), [moment(64, 1), moment(800, 1), np.inf], rtol=1e-7)
+    np.testing.assert_allclose(law.var(), [moment(64, 2) - moment(64, 1) ** 2, np.inf, np.inf], rtol=1e-7)
 
 
 def test_n_max_grows_until_the_omitted_mass_is_below_tol():

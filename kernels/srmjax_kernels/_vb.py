@@ -26,6 +26,8 @@ _MAX_TERM = 1e-5  # at the end of a series that has converged
 
 
 class Summary(NamedTuple):
+    """Scalars, but for the moments."""
+
     moments: Array  # as `_vb_laws.moments` gives them
     elbo: Array  # less the likelihood's `log_constant`
     last: Array  # q(n_max)

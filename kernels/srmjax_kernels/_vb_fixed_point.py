@@ -55,10 +55,10 @@ class GammaType(NamedTuple):
         prior, fixed = model.free[-1], model.values([jnp.zeros(())])[:-1]
         rate = GammaPrior(prior[0], prior[1] / data.end)
         scaled = type(data)(data[0] / data.end, data[1], jnp.ones(()))
-        k = (fixed[0], lgamma(fixed[0])) if fixed else (_SHAPES[model.curve], 0.0)
+        k, lgamma_k = (fixed[0], lgamma(fixed[0])) if fixed else (_SHAPES[model.curve], 0.0)
         widths = jnp.zeros(()) if isinstance(data, Times) else jnp.diff(data.ends, prepend=0.0) / data.end
         layout = scaled, scaled[0] - widths, widths
-        return cls(model.curve, fixed, *k, model.scale, rate, *layout, n_failures(data), data.end)
+        return cls(model.curve, fixed, k, lgamma_k, model.scale, rate, *layout, n_failures(data), data.end)
 
     def rate_shape(self, r: Array | float) -> Array:
         return self.rate.shape + (self.m + r) * self.k

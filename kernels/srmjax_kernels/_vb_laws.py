@@ -11,10 +11,12 @@ from jaxtyping import Float
 from srmjax_kernels._curve import Curve
 from srmjax_kernels._elementary import log, log1p
 from srmjax_kernels._gamma_laws import GammaMixture, PoissonMixture
-from srmjax_kernels._laws import Table
+from srmjax_kernels._laws import Answer, Law, Table, exactly, pytree
 from srmjax_kernels._mixture import Mixture, Weights
 from srmjax_kernels._model import POINT_MASS
 from srmjax_kernels._random import sample_log_gamma
+from srmjax_kernels._special import lgamma, log_rising
+from srmjax_kernels._support import log_sum
 from srmjax_kernels._vb_fixed_point import GammaType
 
 # The rules for each factor's rate: their nodes, and how far the log density has dropped at their ends.
@@ -26,6 +28,7 @@ class Factors(NamedTuple):
 
     curve: Curve
     fixed: tuple[Array, ...]
+    k: Float[Array, ""]
     end: Float[Array, ""]
     weights: Float[Array, " n"]
     unfound: Float[Array, " n"]
@@ -38,7 +41,9 @@ class Factors(NamedTuple):
     def of(cls, problem: GammaType, r: Array, weights: Array, log_rate: Array) -> Self:
         omega = problem.omega.shape + problem.m + r, problem.omega.rate + 1
         rate = problem.rate_shape(r), log_rate - log(problem.unit)
-        return cls(problem.curve, problem.fixed, problem.unit, weights, r, *omega, *rate)
+        return cls(
+            problem.curve, problem.fixed, jnp.asarray(problem.k), problem.unit, weights, r, *omega, *rate
+        )
 
 
 def moments(q: Factors) -> Array:
@@ -67,6 +72,25 @@ def unfound(q: Factors) -> Table:
 def poisson_unfound(q: Factors) -> PoissonMixture:
     """For mean-field, whose one `unfound` is a Poisson mean."""
     return PoissonMixture(Weights(q.weights), jnp.asarray(POINT_MASS), log(q.unfound / POINT_MASS))
+
+
+@pytree
+class MtbfMoments(Law):
+    """In closed form: 1 / intensity grows as exp(rate t), which can put its mean far beyond any nodes."""
+
+    q: Factors
+    t: Array
+
+    def moments(self) -> Answer:
+        q, t, order = self.q, self.t, jnp.array([[1.0], [2.0]])
+        log_scale = q.log_rate_mean - log(q.rate_shape)
+        tilt, shape = order * t * jnp.exp(log_scale), q.rate_shape - order * q.k
+        terms = -shape * log1p(-tilt) - order * q.k * log_scale - log_rising(shape, order * q.k)
+        terms += order * log(q.omega_rate) - log_rising(q.omega_shape - order, order)
+        terms += order * (lgamma(q.k) + jnp.where(q.k == 1, 0.0, (1 - q.k) * log(t)))
+        exists = jnp.all((tilt < 1) & (shape > 0) & (q.omega_shape > order), axis=1)
+        first, second = jnp.where(exists, jnp.exp(log_sum(terms + log(q.weights), jnp.ones(()))), jnp.inf)
+        return exactly(jnp.stack([first, jnp.where(second < jnp.inf, second - first**2, jnp.inf)]))
 
 
 def mixture(q: Factors, level: int) -> Mixture:

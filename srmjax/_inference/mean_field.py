@@ -7,6 +7,7 @@ import numpy as np
 from srmjax._inference.problem import Group, Problem
 from srmjax._inference.vb_posterior import Solved, VariationalPosterior
 from srmjax._run import Rows, map_rows, rowwise
+from srmjax._validate import Floats
 from srmjax_kernels import _vb_laws as laws
 from srmjax_kernels._mean_field import solve
 from srmjax_kernels._status import Status
@@ -17,19 +18,22 @@ class MeanFieldPosterior(VariationalPosterior):
     _unfound = laws.poisson_unfound
 
 
+def _solve(group: Group) -> tuple[Solved, tuple[Floats, Floats, np.ndarray]]:
+    rows, cost = group.block.rows, 16 * group.block.width
+
+    def run(index: Rows) -> Any:
+        return rowwise(solve, *group.take(index), elements=cost)
+
+    found = map_rows(lambda index: run(index)[1], np.arange(len(rows)), cost)
+    return Solved(rows, lambda index: run(index)[0], 1), found
+
+
 def fit(problem: Problem) -> MeanFieldPosterior:
     improper = problem.improper_rows()
     moments, elbo, codes = np.empty((problem.size, 7)), np.empty(problem.size), np.empty(problem.size, int)
-    solved = []
-    for group in problem.groups:
-
-        def run(index: Rows, group: Group = group) -> Any:
-            return rowwise(solve, *group.take(index), elements=16 * group.block.width)
-
-        rows = group.block.rows
-        found = map_rows(lambda index: run(index)[1], np.arange(len(rows)), 16 * group.block.width)
-        moments[rows], elbo[rows], codes[rows] = found
-        solved.append(Solved(rows, lambda index, run=run: run(index)[0], 1))
+    solved, found = zip(*map(_solve, problem.groups), strict=True)
+    for (rows, _, _), columns in zip(solved, found, strict=True):
+        moments[rows], elbo[rows], codes[rows] = columns
     codes[improper] = Status.IMPROPER
     moments[codes != Status.OK] = np.nan
     post = MeanFieldPosterior(problem, solved, moments, elbo, codes, {})

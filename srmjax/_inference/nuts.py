@@ -34,9 +34,9 @@ def _first(tree: Any) -> Any:
 
 def _scale(law: Any, guide: GammaPrior) -> Parameter:
     """A scale with a NumPyro prior, guided by the gamma law of the same mean and variance if there is one."""
-    support = law.support
+    support = nuts_priors.support(law)
     if support.lower_bound > 0 or hasattr(support, "upper_bound"):
-        return Foreign(law, guide.shape / guide.rate / 2, np.float64(1))
+        return Foreign(law, guide.shape / guide.rate / 2, 1.0)
     try:
         mean, var = float(law.mean), float(law.variance)
     except (NotImplementedError, OverflowError, ZeroDivisionError):
@@ -49,7 +49,7 @@ def _parameters(problem: Problem) -> tuple[Parameter, ...]:
     """Each parameter's prior, on a coordinate that is 0 at a plausible value and has no unit."""
     spec, model = problem.spec, _first(problem.groups[0].model)
     plain = replace(spec, priors=dict.fromkeys(spec.names))
-    defaults = _first(plain.model(problem.batch.end, problem.batch.n_failures)).theta
+    defaults = _first(plain.model(problem.batch.end, problem.groups[0].raw.n_failures)).theta
     scale, *others = spec.priors.values()
     if isinstance(scale, float):
         found: list[Any] = [scale]
@@ -59,11 +59,11 @@ def _parameters(problem: Problem) -> tuple[Parameter, ...]:
         if is_numpyro(given):
             found.append(
                 Foreign(given, default.value(0.0), default.sd if isinstance(default, NormalPrior) else 1.0)
-            )  # type: ignore[arg-type]
+            )
         elif isinstance(given, priors.Gamma) and 0 in (given.shape, given.rate):
             found.append(Native(prior, np.log(np.abs(default.value(0.0)) or 1.0)))
         else:
-            found.append(given if isinstance(given, float) else Native(prior, np.float64(0)))
+            found.append(given if isinstance(given, float) else Native(prior, 0.0))
     return tuple(found)
 
 

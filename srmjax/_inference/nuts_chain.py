@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from srmjax._inference.nuts_priors import Foreign
@@ -19,7 +18,7 @@ _ACCEPTANCE = 0.9  # above NumPyro's 0.8, for the curved ridges of weak growth
 
 class Native(NamedTuple):
     prior: Prior
-    origin: Array  # an improper prior has no centre of its own
+    origin: Array | float  # an improper prior has no centre of its own
 
     def at(self, u: Array) -> tuple[Array, Array]:
         return self.prior.value(self.origin + u), self.prior.log_density(self.origin + u)
@@ -55,7 +54,7 @@ def _density(
     """The log posterior of the free parameters' coordinates up to a constant, and every parameter's value."""
     coordinates, m = iter(u), n_failures(data)
 
-    def at(parameter: Any) -> tuple[Array, Array | float]:
+    def at(parameter: Any) -> tuple[Array, Any]:
         return (
             parameter.at(next(coordinates)) if isinstance(parameter, Native | Foreign) else (parameter, 0.0)
         )
@@ -90,7 +89,7 @@ def chain(
     # Each chain starts at the best of its own random points, since curves overflow far from the data.
     size = sum(isinstance(parameter, Scale | Native | Foreign) for parameter in parameters)
     first, key = jax.random.split(key)
-    reach = np.geomspace(1, 16, _CANDIDATES)[:, None]
+    reach = jnp.geomspace(1, 16, _CANDIDATES)[:, None]
     candidates = reach * jax.random.uniform(first, (_CANDIDATES, size), minval=-1)
     heights = jax.vmap(density)(candidates)[0]
 

@@ -12,6 +12,11 @@ from srmjax._errors import DataError
 from srmjax._inference.spec import Spec, is_numpyro
 
 
+def support(law: Any) -> Any:
+    """Without the wrapper that marks event axes, of which a prior has none."""
+    return getattr(law.support, "base_constraint", law.support)
+
+
 def check(spec: Spec) -> None:
     """Refuse a NumPyro prior that is not a continuous law of one number in its parameter's range."""
     from numpyro.distributions import Distribution
@@ -19,14 +24,14 @@ def check(spec: Spec) -> None:
     for name, prior in spec.priors.items():
         if not is_numpyro(prior):
             continue
-        said = f"the prior of {name} is a {type(prior).__name__}"
+        said = f"the prior of {name} is of the class {type(prior).__name__}"
         if not isinstance(prior, Distribution):
             raise DataError(f"{said}: give an instance of one of numpyro.distributions")
         if prior.shape():
-            raise DataError(f"{said} of shape {prior.shape()}: it must describe one number")
+            raise DataError(f"{said}, with the shape {prior.shape()}: it must describe one number")
         if prior.support.is_discrete:
             raise DataError(f"{said}, which is discrete: NUTS needs a continuous one")
-        least = getattr(prior.support, "lower_bound", -np.inf)
+        least = getattr(support(prior), "lower_bound", -np.inf)
         if not spec.signed(name) and not isinstance(least, jax.core.Tracer) and not np.asarray(least) >= 0:
             raise DataError(
                 f"{said}, which allows negative values, but {name} is positive: "
@@ -62,13 +67,13 @@ class Foreign(NamedTuple):
 
     law: Any
     centre: Array  # a plausible value, which need not be in the support
-    spread: Array  # used if the support is the whole line
+    spread: Array | float  # used if the support is the whole line
 
     def at(self, u: Array) -> tuple[Array, Array]:
         """The parameter, and the log density of u."""
         from numpyro.distributions.transforms import IdentityTransform, biject_to
 
-        transform = biject_to(self.law.support)
+        transform = biject_to(support(self.law))
         origin = transform.inv(self.centre)
         inside = self.law.support(self.centre) & (jnp.abs(self.centre) < jnp.inf) & jnp.isfinite(origin)
         if isinstance(transform, IdentityTransform):

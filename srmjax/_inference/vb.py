@@ -13,6 +13,8 @@ from srmjax._inference.vb_posterior import Solved, VariationalPosterior
 from srmjax._run import Rows, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import _vb_laws as laws
+from srmjax_kernels._likelihood import Failures
+from srmjax_kernels._model import Model
 from srmjax_kernels._status import Status
 from srmjax_kernels._vb import WIDTHS, Summary, solve
 
@@ -24,13 +26,16 @@ class VBPosterior(VariationalPosterior):
     _unfound = laws.unfound
 
 
-def _kernel(*arguments: Any, width: int, whole: bool) -> tuple[laws.Factors | None, Array]:
+def _kernel(
+    model: Model, data: Failures, n_max: Array, width: int, whole: bool
+) -> tuple[laws.Factors | None, Array]:
     """The summary comes as one array, since each that crosses to the host has a cost of its own."""
-    factors, summary = solve(*arguments, width)
+    factors, summary = solve(model, data, n_max, width)
     return factors if whole else None, jnp.hstack(summary)
 
 
-def _unpacked(table: Floats) -> Summary:
+def _unpacked(table: Any) -> Any:
+    """The `Summary` of each row, as views of the table on the host."""
     return Summary(table[:, :7], *table[:, 7:].T)
 
 
@@ -56,7 +61,7 @@ def _solved(group: Group, index: Rows, n_max: Floats, width: int) -> Solved:
 
 def _solve(
     problem: Problem, cap: int | None, tol: float, hopeless: np.ndarray
-) -> tuple[list[Solved], Summary, Floats]:
+) -> tuple[list[Solved], Any, Floats]:
     """Each data set in the narrowest shape that will do for it. Also gives the n_max of each."""
     seen = problem.batch.n_failures
     n_max = np.clip(cap or 0, seen, seen + _MOST_UNFOUND).astype(np.float64)

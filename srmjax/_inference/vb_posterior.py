@@ -5,7 +5,9 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from srmjax import _validate
 from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.problem import Problem
 from srmjax._posterior.marginal import Marginal, Values
@@ -28,15 +30,15 @@ class Solved(NamedTuple):
 
 
 class _Known(Marginal):
-    """A marginal whose mean and variance came with the fit."""
+    """A marginal whose mean and variance come from elsewhere."""
 
-    moments: Floats  # [2, rows, 1]
+    moments: Callable[[], tuple[Floats, Floats]]  # each [rows, arguments]
 
     @cached_property
     def _mean_and_var(self) -> tuple[Floats, Floats]:
+        mean, var = self.moments()
         if not (self._tails and self._tails.heavy):
-            return self.moments[0], self.moments[1]
-        mean, var = self.moments
+            return mean, var
         first, second = (np.isinf(self._far("component_log_moment", order)) for order in (1, 2))
         return np.where(first & ~np.isnan(mean), np.inf, mean), np.where(second & ~np.isnan(var), np.inf, var)
 
@@ -82,13 +84,20 @@ class VariationalPosterior(CurvePosterior):
 
     def _known(self, name: str, law: Callable[..., Law], column: int, **traits: Any) -> Marginal:
         marginal = _Known(name, self._factors, law, **traits)
-        marginal.moments = self._moments.T[[column, column + 3], :, None]
+        marginal.moments = lambda: (self._moments[:, column, None], self._moments[:, column + 3, None])
         return marginal
 
     def remaining(self) -> Marginal:
         """The number of faults not yet found."""
         tails = self._tails(quantities.remaining)
         return self._known("remaining", type(self)._unfound, 2, discrete=True, tails=tails)
+
+    def mtbf(self, t: ArrayLike) -> Marginal:
+        """1 / intensity at time t. Its mean is often infinite; its median never is."""
+        t = _validate.nonnegative(t, "t")
+        marginal = _Known("MTBF", self._mixtures, quantities.mtbf, [t])
+        marginal.moments = lambda: Marginal("MTBF", self._factors, laws.MtbfMoments, [t])._mean_and_var
+        return marginal
 
     def _parameter(self, name: str) -> Marginal:
         if name == "omega":

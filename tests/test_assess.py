@@ -1,5 +1,6 @@
 """The verdict of `srmjax.assess`, and the command."""
 
+import io
 import json
 from datetime import date, datetime, timedelta
 
@@ -7,8 +8,9 @@ import numpy as np
 import pytest
 
 import srmjax
-from srmjax import DataError, FailureCounts, FailureTimes, FitWarning
+from srmjax import DataError, FailureCounts, FailureTimes, FitWarning, _executables
 from srmjax._cli import main
+from srmjax_kernels._forecast_curves import TREND
 
 COSTS = ["--cost-testing", "1", "--cost-before", "5", "--cost-after", "50"]
 
@@ -167,3 +169,7 @@ def test_the_command_refuses_bad_options(options, message, capsys):
     out, err = capsys.readouterr()
     assert not out
     assert message in err
+
+
+def test_a_kept_executable_gets_back_the_same_curve():
+    assert _executables._Unpickler(io.BytesIO(_executables._pickled(TREND))).load() is TREND

@@ -66,8 +66,8 @@ def _parameters(model: Model, time: Array, u: Array, density: Density) -> list[A
         if not isinstance(given, Prior):
             value = given
         elif math.isinf(low) and math.isinf(high):
-            growth, spread = jnp.exp(next(rest) / 3), theta[0] if following == _SPREADS[kind] else unit
-            value = (time if kind == "location" else log(time)) + spread * 1.5 * (growth - 1 / growth)
+            growth, spread = jnp.exp(next(rest) / 2), theta[0] if following == _SPREADS[kind] else unit
+            value = (time if kind == "location" else log(time)) + spread * (growth - 1 / growth)
         else:
             value = _between(low, high, unit, next(rest))
         theta, following = [value, *theta], kind

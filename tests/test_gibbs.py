@@ -6,9 +6,11 @@ Every comparison allows five Monte Carlo errors, so it raises a false alarm for 
 import os
 import subprocess
 import sys
+import warnings
 from functools import partial
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
@@ -140,6 +142,36 @@ def test_hard_data_pass_to_the_metropolis_kernel(data):
     assert assert_matches_exact(models.GoelOkumoto(), data).diagnostics["sampler"] == "metropolis"
 
 
+@pytest.mark.slow
+def test_a_curve_with_three_parameters():
+    class Idle(models.NHPP):
+        """Goel-Okumoto, with two parameters that the data cannot see."""
+
+        curve = models.Curve.define(
+            lambda t, rate, *_: jnp.log(-jnp.expm1(-rate * t)),
+            {"rate": "rate", "x": "shape", "y": "location"},
+        )
+
+    chains = Idle().fit(NTDS, "gibbs")._chains()
+    assert_mean(chains["omega"], models.GoelOkumoto().fit(NTDS)["omega"].mean())
+    assert_moments(np.log(chains["x"]), 0, 1)
+    assert_moments(chains["y"], 0, NTDS.end**2)
+
+
+@pytest.mark.slow
+def test_a_simulated_batch_mixes_under_both_samplers():
+    model = models.GoelOkumoto()
+    batch = model.simulate(200, end=100, params={"omega": 40, "rate": 0.04}, seed=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        post = model.fit(batch, "gibbs")
+    found = post.diagnostics
+    assert set(found["sampler"]) == {"conjugate", "metropolis"}
+    assert np.mean(post.status == "ok") > 0.98
+    errors = (post["rate"].mean() - model.fit(batch)["rate"].mean()) / found["mcse"]["rate"]
+    assert stats.kstest(errors, "norm").pvalue > 1e-6
+
+
 def test_a_fixed_scale_or_a_fixed_curve():
     post = assert_matches_exact(models.GoelOkumoto(omega=30), NTDS)
     assert post["omega"].mean() == 30 and list(post.diagnostics["r_hat"]) == ["rate"]
@@ -188,7 +220,8 @@ def test_a_batch_gives_each_row_its_own_draws_and_status():
         ({"thin": 1.5}, "whole number"),
         ({"seed": "a"}, "seed"),
         ({"chains": 10**6}, "would keep"),
-        ({"warmup": 10**12}, "sweeps in all"),
+        ({"warmup": 10**12}, "at most 10,000,000"),
+        ({"chains": 10**4, "thin": 5000}, "sweeps in all"),
     ],
 )
 def test_bad_options_are_refused(options, message):

@@ -1,6 +1,7 @@
 """Gibbs sampling: against jax.random, Numba, NumPyro's NUTS and the paper's Mathematica."""
 
 import os
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -34,10 +35,16 @@ def _job(name: str) -> tuple[Any, Any]:
     return family(**{key: priors.Gamma(*prior) for key, prior in _PRIORS[name].items()}), data(name)
 
 
+def _fit(model: Any, data: Any, method: str, **options: int) -> Any:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the prior decides")  # as the inverse Gaussian paper's does
+        return model.fit(data, method, **options)
+
+
 def _gibbs(name: str, chains: int, draws: int, warmup: int = _WARMUP, thin: int = 1) -> Side:
     """A whole fit, with its check of convergence. Its units are sweeps."""
     model, data = _job(name)
-    fit = partial(model.fit, data, method="gibbs", chains=chains, draws=draws, warmup=warmup, thin=thin)
+    fit = partial(_fit, model, data, "gibbs", chains=chains, draws=draws, warmup=warmup, thin=thin)
     return Side(fit, chains * (warmup + draws * thin))
 
 
@@ -50,7 +57,7 @@ def _right(name: str) -> Callable[[Any, Any], None]:
 
     def agree(*results: Any) -> None:
         model, data = _job(name)
-        exact = model.fit(data, method="exact")
+        exact = _fit(model, data, "exact")
         for draws in (_draws(result) for result in results if result is not None):
             for key, error in diagnose(draws)["mcse"].items():
                 np.testing.assert_allclose(draws[key].mean(), exact[key].mean(), rtol=0, atol=5 * error)

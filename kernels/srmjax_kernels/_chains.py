@@ -15,11 +15,11 @@ Draws = tuple[Array, ...]
 class Schedule(NamedTuple):
     """Traced, so that a longer run needs no new compilation. Rows under a vmap must share it."""
 
-    warmup: Array
-    thin: Array
+    warmup: Array | int
+    thin: Array | int
 
     def shared(self) -> "Schedule":
-        return Schedule(largest(self.warmup), largest(self.thin))
+        return Schedule(*(largest(jnp.asarray(count)) for count in self))
 
 
 def run(

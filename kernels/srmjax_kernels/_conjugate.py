@@ -52,7 +52,7 @@ def _bounds(data: Failures, slots: Array) -> tuple[Array, Array]:
 
 
 def _drawn_time(stream: Stream, data: Failures, k: Array | None, rate: Array, stop: Array) -> Array:
-    """Each chain's sum of the unseen times among its first `stop` faults. Without `k` they are exponential."""
+    """Each chain's sum of the unseen times among its first `stop` faults; exponential without `k`."""
     first = 0.0 if isinstance(data, Counts) else n_failures(data)
     size = max(_LANES // len(rate), 1), len(rate)
 
@@ -63,7 +63,7 @@ def _drawn_time(stream: Stream, data: Failures, k: Array | None, rate: Array, st
             times = lower - log(1 - uniform(stream.at(trip), size) * (1 - jnp.exp(lower - upper)))
         else:
             times = truncated_gamma(stream.at(trip), k, lower, upper, size)
-        return total + jnp.where(slots < stop, times, 0.0)
+        return total + jnp.where(slots + 0.5 < stop, times, 0.0)  # a Gauss rule's m is not quite whole
 
     trips = largest(jnp.ceil((stop - first) / size[0]).astype(jnp.int32))
     return jnp.sum(lax.fori_loop(jnp.int32(0), trips, add, jnp.zeros(size)), axis=0) / rate

@@ -48,9 +48,9 @@ class _State(NamedTuple):
 def _starts(stream: Stream, model: Model, end: Array, shape: tuple[int, int]) -> Array:
     """Widely spread: half around the priors' centres, and half around what the test's length suggests."""
     guesses = {"rate": 1 / end, "time": end, "shape": 1.0, "location": end, "log-time": log(end)}
-    pairs = zip(model.theta, model.curve.parameters.values(), strict=True)
+    pairs, zero = zip(model.theta, model.curve.parameters.values(), strict=True), jnp.zeros(())
     centres = [
-        (guesses[kind] - p.mean) / p.sd if isinstance(p, NormalPrior) else log(guesses[kind] / p.value(0.0))
+        (guesses[kind] - p.mean) / p.sd if isinstance(p, NormalPrior) else log(guesses[kind] / p.value(zero))
         for p, kind in pairs
         if isinstance(p, Prior)
     ]

@@ -1,5 +1,6 @@
 """A proposal that follows a curved ridge: a string of Student's t laws, fitted to a team's recent draws."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -33,7 +34,7 @@ class Proposal(NamedTuple):
         first, second = uniform(for_length, (2, *shape))
         z = normal(for_direction, (d, *shape)) / jnp.sqrt(log(first * second) / -2)
         centres, roots = (jnp.take(x.T, part, axis=-1, mode="clip") for x in (self.centres, self.roots))
-        return centres, sum(roots[axis] * z[axis] for axis in range(d))
+        return centres, reduce(jnp.add, (roots[axis] * z[axis] for axis in range(d)))
 
     def density(self, u: Float[Array, "d n"]) -> Float[Array, " n"]:
         """Up to a constant factor."""
@@ -43,7 +44,7 @@ class Proposal(NamedTuple):
             sum(self.inverses[:, i, j, None] * offsets[j] for j in range(i + 1)) ** 2 for i in range(d)
         )
         heights = self.weights * jnp.prod(jnp.diagonal(self.inverses, axis1=1, axis2=2), axis=1)
-        return sum(heights[:, None] / jnp.sqrt(4 + sum(squares)) ** (4 + d))
+        return reduce(jnp.add, heights[:, None] / jnp.sqrt(4 + sum(squares)) ** (4 + d))
 
 
 def fit(u: Float[Array, "d n"], used: Float[Array, " n"]) -> Proposal:

@@ -49,6 +49,19 @@ def _source(problem: Problem, state: Callable[[Rows], Any], cost: int) -> Source
     return Source(problem.shape, [Part(np.arange(problem.size), lambda rows, _: state(rows), (cost,))])
 
 
+class _Parameter(Marginal):
+    """Every fit asks for the scale's moments, and NumPy gives them with no copy and no compilation."""
+
+    values: Floats
+
+    @cached_property
+    def _mean_and_var(self) -> tuple[Floats, Floats]:
+        with np.errstate(all="ignore"):
+            moments = np.stack([self.values.mean(axis=(1, 2)), mixing.variance(self.values)])
+        moments[1, np.isinf(moments[0])] = np.inf
+        return tuple(np.where(self._source.failed, np.nan, moments)[..., None])
+
+
 class DrawsPosterior(CurvePosterior):
     """Judges the chains as it is made: rows that have not mixed get their status, and one warning."""
 
@@ -75,15 +88,15 @@ class DrawsPosterior(CurvePosterior):
         if verdict.poor.any():
             self._warn(verdict.message(self._mixtures.where(verdict.poor)))
 
-    def _column(self, name: str, rows: Rows, places: Any = slice(None)) -> Floats:
+    def _column(self, name: str, rows: Rows, places: Rows | None = None) -> Floats:
         """[rows, places] draws of a parameter, or [rows] copies of a fixed one."""
         if name not in self._draws:
             return np.full(len(rows), self._problem.spec.priors[name])
-        flat = self._draws[name].reshape(-1, self._size)[:, places]
-        return flat if len(rows) == len(flat) == 1 else flat[rows]
+        flat = self._draws[name].reshape(-1, self._size)
+        return flat[rows] if places is None else flat[np.ix_(rows, places)]
 
-    def _mixture_source(self, places: Any = slice(None)) -> Source:
-        spec, size = self._problem.spec, self._size if isinstance(places, slice) else len(places)
+    def _mixture_source(self, places: Rows | None = None) -> Source:
+        spec, size = self._problem.spec, self._size if places is None else len(places)
         end = np.empty(self._problem.size)
         for group in self._problem.groups:
             end[group.block.rows] = group.block.end
@@ -114,9 +127,12 @@ class DrawsPosterior(CurvePosterior):
         source.failed = self._mixtures.failed
         index = self._index(name)
         tails = self._tails(quantities.parameter, index - 1) if index else self._tails(quantities.scale)
-        return Marginal(
-            name, source, support=(-np.inf if self._spec.signed(name) else 0, np.inf), tails=tails
-        )
+        support = -np.inf if self._spec.signed(name) else 0, np.inf
+        if tails and tails.heavy:
+            return Marginal(name, source, support=support, tails=tails)
+        marginal = _Parameter(name, source, support=support, tails=tails)
+        marginal.values = self._draws[name]
+        return marginal
 
     def _chains(self) -> dict[str, Floats]:
         failed = self._mixtures.failed[:, None, None]

@@ -1,7 +1,9 @@
 """The posterior by Gibbs sampling: Kuo and Yang's sampler where it suits, else Metropolis-within-Gibbs."""
 
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import jax
@@ -23,6 +25,7 @@ from srmjax_kernels._random import Stream
 from srmjax_kernels._status import Status
 
 _MAX_SWEEPS = 10**10  # over all chains and data sets
+_MAX_DRAWS, _MAX_LENGTH = 10**6, 10**7  # of one chain, which is one call that cannot be interrupted
 # Kuo and Yang's autocorrelation time grows with the unfound count's variance over its mean. Past this
 # ratio it exceeds about 4 sweeps, where the Metropolis kernel's stays near 1.
 _MAX_DISPERSION = 3.0
@@ -40,7 +43,7 @@ def _conjugate_reach(problem: Problem) -> Floats:
     Elsewhere NaN. Quadrature makes this choice, and has no other part in the draws.
     """
     spec, reach = problem.spec, np.full(problem.size, np.nan)
-    if not _inference.conjugate(spec) or spec.improper:
+    if spec.gamma_shape is None or not _inference.conjugate(spec) or spec.improper:
         return reach
     moments, *_ = problem.quadratures(swap=False).refine(
         lambda state, rows: (rowwise(_unfound, state[0].mixture), np.zeros(len(rows)))
@@ -59,6 +62,12 @@ def _team(key: Array, number: Array, *arguments: Any, sampler: Any, chains: int,
     return sampler(Stream.of(key).at(number), *arguments, chains=chains, draws=draws)
 
 
+def _on_every_core(work: Callable[[Rows], Any], teams: int) -> None:
+    """One team at a time for each core. `map_rows` would run the first of these few alone."""
+    with ThreadPoolExecutor(min(teams, os.cpu_count() or 1)) as pool:
+        list(pool.map(lambda team: map_rows(work, team, 1), np.arange(teams)[:, None]))
+
+
 def _sample(
     problem: Problem, reach: Floats, chains: int, draws: int, schedule: Schedule, seed: int
 ) -> dict[str, Floats]:
@@ -71,33 +80,31 @@ def _sample(
     teams = -(-chains // size)
     kept = {name: np.empty((problem.size, chains, draws)) for name in (spec.names[0], *spec.free_theta)}
 
-    def spread(group: Group, places: Rows, conjugate: bool) -> None:
-        def work(units: Rows) -> tuple[()]:
-            index, numbers = places[units // teams], units % teams
-            rows = group.block.rows[index]
-            extras = (np.full(len(rows), spec.gamma_shape), reach[rows]) if conjugate else ()
-            arguments = *group.take(index), *extras, Schedule(*(np.full(len(rows), n) for n in schedule))
-            static = {"sampler": kuo_yang if conjugate else metropolis, "chains": size, "draws": draws}
-            found = rowwise(_team, problem.keys(seed, rows), numbers, *arguments, **static)
-            for whole, parts in zip(kept.values(), map(np.asarray, found), strict=True):
-                for row, first, part in zip(rows, numbers * size, parts, strict=True):
-                    whole[row, first : first + size] = part[: chains - first]
-            return ()
-
-        units = np.arange(len(places) * teams)
-        if problem.shape or jax.default_backend() != "cpu":
-            map_rows(work, units, _LANE_COST * size)
-            return
-        # One team at a time for each device, or else for each core: `map_rows` would run the first alone.
-        threads = min(teams, os.cpu_count() or 1) if jax.local_device_count() == 1 else 1
-        shares = np.array_split(units, teams if threads > 1 else 1)
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(lambda share: map_rows(work, share, 2**62), shares))
+    def run(group: Group, places: Rows, conjugate: bool, schedule: Schedule, units: Rows) -> tuple[()]:
+        """Each unit is one team of the data set at one of the group's `places`."""
+        index, numbers = places[units // teams], units % teams
+        rows = group.block.rows[index]
+        extras = (np.full(len(rows), spec.gamma_shape), reach[rows]) if conjugate else ()
+        arguments = *group.take(index), *extras, jax.tree.map(partial(np.full, len(rows)), schedule)
+        sampler = kuo_yang if conjugate else metropolis
+        found = rowwise(
+            _team, problem.keys(seed, rows), numbers, *arguments, sampler=sampler, chains=size, draws=draws
+        )
+        for whole, parts in zip(kept.values(), map(np.asarray, found), strict=True):
+            for row, first, part in zip(rows, numbers * size, parts, strict=True):
+                whole[row, first : first + size] = part[: chains - first]
+        return ()
 
     for group in problem.groups:
         suited = ~np.isnan(reach[group.block.rows])
-        for conjugate in np.unique(suited):
-            spread(group, np.flatnonzero(suited == conjugate), bool(conjugate))
+        for conjugate in set(suited.tolist()):
+            places = np.flatnonzero(suited == conjugate)
+            work, units = partial(run, group, places, conjugate), np.arange(len(places) * teams)
+            if problem.shape or teams == 1 or jax.local_device_count() > 1 or jax.default_backend() != "cpu":
+                map_rows(partial(work, schedule), units, _LANE_COST * size)
+            else:
+                map_rows(partial(work, Schedule(0, 0)), units[:1], 1)  # no sweeps: it compiles, and just once
+                _on_every_core(partial(work, schedule), teams)
     return kept
 
 
@@ -113,16 +120,18 @@ def fit(
     chains, draws = checked_sizes(problem, (8 if problem.shape else 64) if chains is None else chains, draws)
     warmup, thin = _validate.whole(warmup, "warmup", least=0), _validate.whole(thin, "thin")
     seed = _validate.whole(seed, "seed", least=0)
-    if (sweeps := problem.size * max(chains, 8) * (warmup + draws * thin)) > _MAX_SWEEPS:
+    _validate.whole(draws, "draws", most=_MAX_DRAWS)
+    length = _validate.whole(warmup + draws * thin, "warmup + draws * thin", most=_MAX_LENGTH)
+    if (sweeps := problem.size * max(chains, 8) * length) > _MAX_SWEEPS:
         raise DataError(
             f"these chains would take {sweeps:,} sweeps in all, and the limit is {_MAX_SWEEPS:,}: "
             "lower chains, warmup, draws or thin"
         )
     improper, reach = problem.improper_rows(), _conjugate_reach(problem)
-    kept = _sample(problem, reach, chains, draws, Schedule(np.int64(warmup), np.int64(thin)), seed)
+    kept = _sample(problem, reach, chains, draws, Schedule(warmup, thin), seed)
 
     impossible = np.isnan(kept[spec.names[0]][..., -1]).all(axis=1)
-    if not problem.shape and impossible[0]:
+    if not problem.shape and impossible.any():
         raise DataError(f"{spec.name} gives these data no probability: check its priors and fixed values")
     sampler = np.where(np.isnan(reach), "metropolis", "conjugate").astype(object).reshape(problem.shape)[()]
     codes = np.where(improper | impossible, Status.IMPROPER, Status.OK)

@@ -33,8 +33,8 @@ def _sliced(statistic: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]
     return whole
 
 
-def _variances(*pieces: Floats) -> tuple[Floats, Floats]:
-    """The variance within chains, and the estimate of the posterior's that adds the one between them."""
+def _within(*pieces: Floats) -> tuple[Floats, Floats]:
+    """The mean square within the chains of all the pieces, and their means less a common origin."""
     n, origin = pieces[0].shape[-1], pieces[0][:, :1, :1]
     step = max(1, _SLICE // (8 * n * max(len(origin), 1)))
     sums, squares = [], []
@@ -44,7 +44,12 @@ def _variances(*pieces: Floats) -> tuple[Floats, Floats]:
             sums.append(np.einsum("rcd->rc", offsets))
             squares.append(np.einsum("rcd,rcd->rc", offsets, offsets))
     means = np.hstack(sums) / n
-    within = np.mean(np.hstack(squares) / n - means**2, axis=1)
+    return np.mean(np.hstack(squares) / n - means**2, axis=1), means
+
+
+def _variances(*pieces: Floats) -> tuple[Floats, Floats]:
+    """The variance within chains, and the estimate of the posterior's that adds the one between them."""
+    n, (within, means) = pieces[0].shape[-1], _within(*pieces)
     if means.shape[1] == 1:
         return within, within
     return within * n / (n - 1), within + means.var(axis=1, ddof=1)
@@ -77,8 +82,10 @@ def effective_size(values: Floats) -> Floats:
 
 
 @_sliced
-def _spread(values: Floats) -> Floats:
-    return values.std(axis=(1, 2), ddof=1)
+def variance(values: Floats) -> Floats:
+    """Of all the draws together, without a copy of them."""
+    within, means = _within(values)
+    return within + means.var(axis=1)
 
 
 def diagnose(chains: Mapping[str, Floats]) -> dict[str, dict[str, Any]]:
@@ -87,7 +94,7 @@ def diagnose(chains: Mapping[str, Floats]) -> dict[str, dict[str, Any]]:
     return {
         "r_hat": {name: split_r_hat(values)[()] for name, values in chains.items()},
         "ess": ess,
-        "mcse": {name: (_spread(values) / np.sqrt(ess[name]))[()] for name, values in chains.items()},
+        "mcse": {name: np.sqrt(variance(values) / ess[name])[()] for name, values in chains.items()},
     }
 
 

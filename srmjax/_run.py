@@ -33,8 +33,6 @@ def _key(seed: jax.Array, row: jax.Array) -> jax.Array:
 
 
 def _chunk_size(n_rows: int, cost: int) -> int:
-    if n_rows == 1:
-        return 1
     devices = jax.local_device_count()
     budget = _CPU_ELEMENTS if jax.default_backend() == "cpu" else _ACCELERATOR_ELEMENTS
     size = 4
@@ -76,6 +74,9 @@ def map_rows(function: Callable[[Rows], Any], rows: Rows, cost: int) -> Any:
     fill up. Work that lasts shows its progress on a terminal.
     """
     _refuse_fork()
+    if len(rows) == 1:
+        with jax.enable_x64(True):
+            return jax.tree.map(np.array, function(rows))
     size = _chunk_size(len(rows), cost)
 
     def work(start: int) -> Any:

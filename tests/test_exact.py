@@ -104,6 +104,8 @@ def test_moments_that_do_not_exist_are_infinite():
 def test_improper_posterior_is_refused_by_name():
     with pytest.raises(srmjax.DataError, match=r"improper.*omega ~ Gamma\(1, 0\)"):
         models.GoelOkumoto(Gamma(1, 0), Gamma(1, 0)).fit(NTDS)
+    with pytest.raises(srmjax.DataError, match="improper"):
+        models.PowerLaw.reference().fit(srmjax.FailureTimes([9]))
     # With a rate of 0 on omega, the posterior is proper when the rate's shape exceeds omega's.
     assert models.GoelOkumoto(Gamma(1, 0), Gamma(4, 1000)).fit(NTDS).status == "ok"
 

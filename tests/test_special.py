@@ -57,6 +57,20 @@ def test_incomplete_gamma_in_both_tails():
     assert_allclose(above, np.log(special.gammaincc(a, x)), rtol=1e-10, atol=1e-10)
 
 
+def test_plain_gamma_tails_keep_six_digits_when_tiny():
+    a = np.geomspace(0.1, 1e5, 97)[:, None]
+    tails = np.geomspace(1e-60, 0.5, 120)
+    for upper, inverse, exact in (
+        (False, special.gammaincinv, special.gammainc),
+        (True, special.gammainccinv, special.gammaincc),
+    ):
+        x = np.maximum(inverse(a, tails), 1e-300)
+        found, density = ours.gamma_tail(a, x, upper)
+        assert_allclose(found, exact(a, x), rtol=1e-6)
+        assert_allclose(found, exact(a, x), rtol=1e-10, atol=1e-15)
+        assert_allclose(density, np.exp(stats.gamma.logpdf(x, a) + np.log(x)), rtol=1e-8)
+
+
 def test_incomplete_gamma_where_scipy_underflows_and_its_gradient():
     points = [(0.5, 2000.0), (300.0, 1.0), (2.0, 3.0), (40.0, 38.0), (3.5, 0.2)]
     a, x = np.array(points).T

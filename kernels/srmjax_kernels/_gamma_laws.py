@@ -1,4 +1,4 @@
-"""Laws of a gamma mixture X, and of what follows from one: 1 / X, exp(-X), and a Poisson count with mean X."""
+"""Laws of a gamma mixture X, of 1 / X, of exp(-X), and of a Poisson count with mean X."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,10 +9,9 @@ from srmjax_kernels._laws import Answer, Law, Mixed, pytree
 from srmjax_kernels._mixture import Weights
 from srmjax_kernels._roots import first_count, halley
 from srmjax_kernels._special import (
+    gamma_tail,
     incomplete_beta,
     lgamma,
-    log_gamma_density,
-    log_incomplete_gamma,
     log_rising,
 )
 
@@ -31,11 +30,10 @@ class _OnGamma(Mixed):
     shape: Array
     log_scale: Array
 
-    def _tail(self, log_x: Array, upper: Array | bool) -> tuple[Array, Array]:
-        """Each component's P(X <= x), or P(X > x), and its standardised x."""
-        x = jnp.exp(jnp.minimum(log_x - jnp.clip(self.log_scale, -_FAR, _FAR), 700.0))
-        below, above = log_incomplete_gamma(self.shape, x)
-        return jnp.exp(jnp.where(upper, above, below)), x
+    def _tail(self, log_x: Array, upper: Array | bool) -> tuple[Array, Array, Array]:
+        """Each component's P(X <= x), or P(X > x), its density of log X, and its standardised x."""
+        x = jnp.exp(jnp.minimum(log_x - jnp.clip(self.log_scale, -_FAR, _FAR), 600.0))
+        return *gamma_tail(self.shape, x, upper), x
 
     def _probability(self, x: Array, upper: bool) -> Answer:
         # A component of scale 0 is an atom at 0, which lies on the closed side of x = 0.
@@ -50,9 +48,8 @@ class _OnGamma(Mixed):
         tail, sign = jnp.minimum(q, 1 - q), jnp.where(flip, -1.0, 1.0)
 
         def gap(log_x: Array) -> tuple[Array, Array, Array, Array]:
-            tails, x = self._tail(log_x, flip)
+            tails, densities, x = self._tail(log_x, flip)
             mass, error = self.weights.estimate(tails)
-            densities = jnp.exp(log_gamma_density(self.shape, x))
             slope = self.weights.mean(densities) / mass
             curvature = self.weights.mean(densities * (self.shape - x)) / mass - sign * slope**2
             return sign * log(mass / tail), slope, curvature, error

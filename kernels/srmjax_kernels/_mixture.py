@@ -23,11 +23,18 @@ class Weights:
         return jnp.sum(self._terms(f))
 
     def error(self, f: Array) -> Array:
-        """How far the sum of f moves when every other node is left out: far above the rule's own error."""
-        parity = np.indices(self.grid).reshape(len(self.grid), int(np.prod(self.grid))) % 2
-        patterns = [*parity, parity.sum(axis=0) % 2] if len(self.grid) > 1 else parity
-        terms = self._terms(f).reshape(-1, parity.shape[1])
-        return sum((jnp.abs(jnp.sum(terms * (1.0 - 2 * pattern))) for pattern in patterns), jnp.zeros(()))
+        """About how far the sum of f moves when every other node is left out: far above the rule's own error.
+
+        That move is one phase of the terms' fastest wave, and can vanish by chance. So this is the
+        amplitude of a slightly slower wave, along each axis and across them.
+        """
+        if not self.grid:
+            return jnp.zeros(())
+        sums = self._terms(f).reshape(-1, *self.grid).sum(axis=0)
+        for size in self.grid:
+            phase = 0.96 * np.pi * np.arange(size)
+            sums = jnp.tensordot(sums, np.stack([np.ones(size), np.cos(phase), np.sin(phase)], 1), (0, 0))
+        return jnp.sum(jnp.abs(sums.ravel()[1:]))
 
     def estimate(self, f: Array) -> tuple[Array, Array]:
         mean = self.mean(f)

@@ -17,7 +17,9 @@ from jax import Array, lax
 from jax.scipy.ndimage import map_coordinates
 from jax.typing import ArrayLike
 
-from srmjax_kernels._laws import Smooth
+from srmjax_kernels._curve import Theta
+from srmjax_kernels._gamma_laws import GammaMixture
+from srmjax_kernels._laws import Smooth, Table
 from srmjax_kernels._likelihood import Failures, log_constant, n_failures
 from srmjax_kernels._mixture import Mixture, Weights
 from srmjax_kernels._model import Model, Prior, log_joint
@@ -28,7 +30,7 @@ from srmjax_kernels._support import Span, locate, log_sum
 # Nodes along each axis, by the number of free parameters and then by level.
 GRIDS: dict[int, tuple[tuple[int, ...], ...]] = {
     0: ((),),
-    1: ((48,), (256,), (4096,)),
+    1: ((48,), (112,), (512,), (4096,)),
     2: ((48, 40), (144, 112), (512, 384)),
 }
 # Halving the step about squares the error, so a half rule this close leaves about 1e-8.
@@ -45,6 +47,7 @@ class Quadrature(NamedTuple):
     log_mass: Array  # the log evidence less `log_constant(data)`
     error: Array  # relative change in the evidence when half of the nodes are left out
     status: Array
+    moments: Array  # see `parameter_moments`
 
 
 def plane_rule(
@@ -92,6 +95,12 @@ def weigh(values: Array, widths: Array, grid: tuple[int, ...]) -> tuple[Weights,
     return weights, log_mass, error, jnp.where(contained, status, Status.IMPROPER)
 
 
+def parameter_moments(weights: Weights, shape: Array, log_rate: Array, theta: Theta) -> Array:
+    """[1 + free parameters, 3]: the mean, the variance and their error, which most callers want."""
+    laws = GammaMixture(weights, shape, -log_rate), *(Table(weights, x) for x in theta if jnp.ndim(x))
+    return jnp.stack([jnp.append(*law.moments()) for law in laws])
+
+
 def integrate(
     model: Model,
     data: Failures,
@@ -117,8 +126,10 @@ def integrate(
         u, widths, span = plane_rule(log_density, grid, jnp.asarray(swap))
     u = tuple(x.ravel() for x in u)
     values, mixture = density(model, data, u, *scalars, tilt=tilt)
-    weights, *outcome = weigh(values.ravel(), widths.ravel(), grid)
-    return Quadrature(mixture._replace(weights=weights, log_rate=mixture.log_rate.ravel()), u, span, *outcome)
+    weights, log_mass, error, status = weigh(values.ravel(), widths.ravel(), grid)
+    mixture = mixture._replace(weights=weights, log_rate=mixture.log_rate.ravel())
+    moments = parameter_moments(weights, mixture.shape, mixture.log_rate, mixture.theta)
+    return Quadrature(mixture, u, span, log_mass, error, status, moments)
 
 
 def outer_parameter(result: Quadrature, prior: Prior) -> Smooth:

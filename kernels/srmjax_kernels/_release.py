@@ -12,7 +12,7 @@ from srmjax_kernels._elementary import log
 from srmjax_kernels._laws import Answer, Law, pytree
 from srmjax_kernels._mixture import Mixture
 from srmjax_kernels._roots import bisect
-from srmjax_kernels._special import log_incomplete_gamma
+from srmjax_kernels._special import gamma_tail
 from srmjax_kernels._support import Span
 
 # Times are searched between exp(-_NEAR) and exp(_FAR) times the length of the test.
@@ -32,10 +32,8 @@ class ReleaseTime(Law):
         curve, end, weights, theta, shape, log_rate = self.mixture
         start = jnp.maximum(end + s, jnp.where(self.worst < jnp.inf, self.worst, end))
         log_mass = jnp.nan_to_num(curve.log_window(start, self.mission, *theta), nan=-1e300)
-        x = jnp.exp(jnp.minimum(self.log_allowance + log_rate - log_mass, 700.0))
-        return weights.estimate(
-            jnp.where(self.worst < jnp.inf, jnp.exp(log_incomplete_gamma(shape, x)[1]), 1.0)
-        )
+        x = jnp.exp(jnp.minimum(self.log_allowance + log_rate - log_mass, 600.0))
+        return weights.estimate(jnp.where(self.worst < jnp.inf, gamma_tail(shape, x, True)[0], 1.0))
 
     def cdf(self, x: Array) -> Answer:
         beyond, error = self._beyond(jnp.clip(x, 0, self.mixture.end * jnp.exp(_FAR)))

@@ -2,11 +2,12 @@
 
 from srmjax_kernels._special_gamma import lgamma, log_gamma_density, log_rising
 from srmjax_kernels._special_incomplete_beta import incomplete_beta
-from srmjax_kernels._special_incomplete_gamma import log_incomplete_gamma
+from srmjax_kernels._special_incomplete_gamma import gamma_tail, log_incomplete_gamma
 from srmjax_kernels._special_normal import erfcx, log_ndtr, log_normal_tails
 
 __all__ = [
     "erfcx",
+    "gamma_tail",
     "incomplete_beta",
     "lgamma",
     "log_gamma_density",

@@ -52,14 +52,13 @@ def _temme_sum(a: Array, eta: Array) -> Array:
     return inverse * polynomial(list(polynomial(list(table), inverse[None])), eta)
 
 
-def _tail_over_density(a: Array, x: Array, lower: Array, needed: Array) -> Array:
+def _tail_over_density(a: Array, x: Array, lower: Array, depth: Array) -> Array:
     """P / density by its series where `lower`, and Q / density by its continued fraction elsewhere.
 
     Both are summed from the inside out, so the loop carries one array. The depth is set beforehand: at a
     whole-number shape the fraction ends early, but its derivative in the shape does not.
     """
-    depth = jnp.where(lower, 12 + 9 * jnp.sqrt(jnp.minimum(x, 14.0)), 16 + 70 / x)
-    trips = jnp.ceil(jnp.max(jnp.where(needed, depth, 0.0), initial=0.0) / _STEPS_PER_TRIP)
+    trips = jnp.ceil(jnp.max(depth, initial=0.0) / _STEPS_PER_TRIP)
 
     def trip(state: Pair) -> Pair:
         k, rest = state
@@ -74,19 +73,41 @@ def _tail_over_density(a: Array, x: Array, lower: Array, needed: Array) -> Array
     return jnp.where(lower, 1 + rest, 1.0) / jnp.where(lower, a, x - a + 1 + rest)
 
 
-@jax.jit
-def _tails(a: Array, x: Array) -> Pair:
+def _direct_tail(a: Array, x: Array, quick: bool) -> tuple[Array, Array, Array]:
+    """Whether the tail computed is the lower, and that tail as (factor, d), for factor * exp(-d).
+
+    With `quick`, tails below 1e-9 get six digits rather than all, which spares most of the loop.
+    """
+    s, w = deviance_factors(a, x)
     central = (a >= _TEMME_SHAPE) & (x > 0.31 * a) & (x < 2.35 * a)
     lower = x < jnp.where(a >= _TEMME_SHAPE, a, a + 2)
-    s, w = deviance_factors(a, x)
+    depth = jnp.where(lower, 12 + 9 * jnp.sqrt(jnp.minimum(x, 14.0)), 16 + 70 / x)
+    if quick:
+        slight = (a >= _TEMME_SHAPE) & (s * s * w > 19)
+        central |= slight & (x > 0.06 * a) & (x < 4.4 * a)
+        depth = jnp.where(slight, _STEPS_PER_TRIP, depth)
     root, sign = s * jnp.sqrt(w), jnp.where(lower, -1.0, 1.0)
     peak = jnp.exp(log_peak(a))
 
     uniform = 0.5 * erfcx(sign * root) + sign * peak * _temme_sum(a, root * jnp.sqrt(2 / a))
-    summed = peak * _tail_over_density(a, x, lower, ~central & (a > 0) & (x > 0) & (x < jnp.inf))
+    needed = ~central & (a > 0) & (x > 0) & (x < jnp.inf)
+    summed = peak * _tail_over_density(a, x, lower, jnp.where(needed, depth, 0.0))
+    return lower, jnp.where(central, uniform, summed), s * s * w
+
+
+@jax.jit
+def gamma_tail(a: Array, x: Array, upper: Array | bool) -> tuple[Array, Array]:
+    """P(a, x), or Q(a, x) if `upper`, and exp(log_gamma_density(a, x)), for finite x. Not for gradients."""
+    lower, factor, deviance = _direct_tail(a, x, quick=True)
+    decay = jnp.exp(-deviance)
+    return jnp.where(lower != upper, factor * decay, 1 - factor * decay), jnp.exp(log_peak(a)) * decay
+
+
+@jax.jit
+def _tails(a: Array, x: Array) -> Pair:
+    lower, factor, deviance = _direct_tail(a, x, quick=False)
     # The floor matters only past x = 1e300, where the deviance leaves nothing of the first term.
-    direct = log(jnp.maximum(jnp.where(central, uniform, summed), 1e-305)) - s * s * w
-    direct = jnp.where(x == jnp.inf, -jnp.inf, direct)
+    direct = jnp.where(x == jnp.inf, -jnp.inf, log(jnp.maximum(factor, 1e-305)) - deviance)
     other = log1mexp(direct)
     return jnp.where(lower, direct, other), jnp.where(lower, other, direct)
 

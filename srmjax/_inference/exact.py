@@ -12,6 +12,7 @@ from srmjax._posterior.marginal import Marginal, Values, on_nodes
 from srmjax._run import Rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import _quantities as quantities
+from srmjax_kernels._gamma_laws import GammaMixture
 from srmjax_kernels._quadrature import GRIDS, draw, outer_parameter
 from srmjax_kernels._status import Status
 
@@ -32,6 +33,11 @@ class ExactPosterior(CurvePosterior):
         ]
         return {"error": integral.error.reshape(self._shape)[()], "nodes": nodes.reshape(self._shape)[()]}
 
+    def _scale(self, name: str) -> Marginal:
+        laws = self._mixtures.view(lambda m: GammaMixture(m.weights, m.shape, -np.asarray(m.log_rate)))
+        moments = self._problem.integral.moments[:, 0]
+        return Marginal(name, laws, tails=self._tails(quantities.scale), moments=moments)
+
     def _theta(self, name: str, index: int, support: tuple[float, float]) -> Marginal:
         # Only the outer axis has a continuous cdf, so each parameter takes its turn there.
         axis, source = self._spec.free_theta.index(name), self._problem.integral.source
@@ -39,7 +45,8 @@ class ExactPosterior(CurvePosterior):
             source, first = self._problem.quadratures(swap=True), source
             source.failed = first.failed
         laws = source.view(lambda state: on_nodes(outer_parameter, state[0], state[1].free[axis]))
-        return Marginal(name, laws, support=support, tails=self._tails(quantities.parameter, index))
+        tails, moments = self._tails(quantities.parameter, index), self._problem.integral.moments[:, 1 + axis]
+        return Marginal(name, laws, support=support, tails=tails, moments=moments)
 
     def _sample(self, n: int, seed: int) -> dict[str, Floats]:
         def query(state: Any, rows: Rows) -> Any:
@@ -51,14 +58,14 @@ class ExactPosterior(CurvePosterior):
         source = self._problem.quadratures()
         source.parts = [part._replace(costs=tuple(max(c, n) for c in part.costs)) for part in source.parts]
         # Draws are uniform within a cell, so they need smaller cells than an integral does.
-        source.level[:] = np.maximum(self._mixtures.level, bool(self._spec.free_theta))
+        source.level[:] = np.maximum(self._mixtures.level, len(source.parts[0].costs) - 2)
         source.failed = self._mixtures.failed
         return dict(zip(self._names, np.moveaxis(source.evaluate(query, "sampling"), 1, 0), strict=True))
 
 
 def fit(problem: Problem) -> ExactPosterior:
     problem.improper_rows()
-    source, _, error, codes = problem.integral
+    source, _, error, codes, _ = problem.integral
     if not problem.shape and codes[0] == Status.IMPROPER:
         raise DataError(
             f"{problem.spec.name} gives these data no probability: check its priors and fixed values"

@@ -126,8 +126,11 @@ class CurvePosterior(Posterior):
         if isinstance(prior, float):
             return Marginal(name, self._mixtures, _point, [prior], support=(prior, prior))
         if name == self._names[0]:
-            return self._marginal(name, quantities.scale)
+            return self._scale(name)
         return self._theta(name, self._index(name) - 1, (-np.inf if self._spec.signed(name) else 0, np.inf))
+
+    def _scale(self, name: str) -> Marginal:
+        return self._marginal(name, quantities.scale)
 
     def _theta(self, name: str, index: int, support: tuple[float, float]) -> Marginal:
         return self._marginal(name, quantities.parameter, index, support=support)

@@ -41,6 +41,7 @@ class Integral(NamedTuple):
     log_mass: Floats  # the log evidence less `log_constant`; under an improper prior, up to a constant
     error: Floats
     codes: np.ndarray
+    moments: Floats  # [rows, the scale and each free parameter, (mean, variance, error)]
 
 
 class Problem:
@@ -97,16 +98,19 @@ class Problem:
         """The posterior by quadrature, refined until the evidence holds still."""
 
         def query(state: Any, _: Rows) -> Any:
-            log_mass, error, code = map(np.asarray, (state[0].log_mass, state[0].error, state[0].status))
-            return (log_mass, error, code), np.where(code == Status.IMPROPER, 0, error)
+            log_mass, error, code, moments = map(np.asarray, state[0][-4:])
+            return (log_mass, error, code, moments), np.where(code == Status.IMPROPER, 0, error)
 
         source = self.quadratures()
-        (log_mass, error, codes), _, source.level[:] = source.refine(query)
-        if not self.spec.improper:
+        (log_mass, error, codes, moments), _, source.level[:] = source.refine(query)
+        if self.spec.improper:
+            # Far along a tail that never falls, rounding ends the density before the rule does.
+            codes[codes == Status.NOT_CONVERGED] = Status.IMPROPER
+        else:
             # Proper priors leave a proper posterior, so part of it lies out of the rule's reach.
             lost = (codes == Status.IMPROPER) & np.isfinite(log_mass)
             codes[lost], error[lost] = Status.NOT_CONVERGED, np.inf
-        return Integral(source, log_mass, error, codes)
+        return Integral(source, log_mass, error, codes, moments)
 
     def improper_rows(self) -> np.ndarray:
         """The data sets that have no posterior. One data set alone is refused instead."""

@@ -13,7 +13,16 @@ import numpy as np
 from srmjax._run import rowwise
 from srmjax_kernels._likelihood import Failures
 from srmjax_kernels._model import Model
-from srmjax_kernels._quadrature import GRIDS, Quadrature, Tilt, density, integrate, plane_rule, weigh
+from srmjax_kernels._quadrature import (
+    GRIDS,
+    Quadrature,
+    Tilt,
+    density,
+    integrate,
+    parameter_moments,
+    plane_rule,
+    weigh,
+)
 
 _TILE = 256  # nodes
 _TILES_IN_A_BATCH = 16
@@ -59,12 +68,15 @@ def integrate_rows(
         u, widths, span = plane_rule(log_density, grid, flags, np)
     answers, join = evaluate(u)
     values, mixture = jax.tree.map(join, *answers)
-    weights, *outcome = rowwise(
-        weigh, values, widths.reshape(values.shape), elements=values.shape[1], grid=grid
+    nodes = math.prod(grid)
+    weights, log_mass, error, status = rowwise(
+        weigh, values, widths.reshape(-1, nodes), elements=nodes, grid=grid
     )
-    return Quadrature(
-        mixture._replace(weights=weights), tuple(x.reshape(values.shape) for x in u), span, *outcome
+    moments = rowwise(
+        parameter_moments, weights, mixture.shape, mixture.log_rate, mixture.theta, elements=nodes
     )
+    u = tuple(x.reshape(-1, nodes) for x in u)
+    return Quadrature(mixture._replace(weights=weights), u, span, log_mass, error, status, moments)
 
 
 def _filled(x: np.ndarray, size: int, axis: int) -> np.ndarray:

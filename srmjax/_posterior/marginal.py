@@ -66,8 +66,13 @@ class Marginal:
         support: tuple[float, float] = (0, np.inf),
         discrete: bool = False,
         tails: Tails | None = None,
+        moments: Floats | None = None,
     ) -> None:
-        """Made by posteriors only: `law(state, *scalars)` is a kernel, or None if the state is the law."""
+        """Made by posteriors only: `law(state, *scalars)` is a kernel, or None if the state is the law.
+
+        `moments` holds each row's mean, variance and their error, if the fit has found them already.
+        """
+        self._known = None if moments is None else (moments[:, None, :2], moments[:, 2])
         self._name, self._source, self._law = name, source, law
         self._support, self._discrete, self._tails = support, discrete, tails
         try:
@@ -136,7 +141,9 @@ class Marginal:
     def _shaped(self, values: Floats, shape: tuple[int, ...] = ()) -> Values:
         return values.reshape(self._shape + shape).copy()[()]
 
-    def _ask(self, question: Callable[[Law, Rows], Answer], width: int, skip: Any = None) -> Floats:
+    def _ask(
+        self, question: Callable[[Law, Rows], Answer], width: int, skip: Any = None, known: Any = None
+    ) -> Floats:
         """[rows, arguments, width] answers. Errors where `skip[row, argument]` are not refined."""
         if not self._arguments:
             return np.empty((self._source.size, 0, width))
@@ -151,7 +158,7 @@ class Marginal:
             )
             return values, (errors if skip is None else np.where(skip[rows], 0, errors)).max(axis=1)
 
-        return self._source.evaluate(query, self._name)
+        return self._source.evaluate(query, self._name, known)
 
     def _each(self, method: str, x: Floats, skip: Any = None) -> Floats:
         """`method` at each of x[rows, n], a few at a time so that n does not enter the compiled shape."""
@@ -180,7 +187,7 @@ class Marginal:
     @cached_property
     def _mean_and_var(self) -> tuple[Floats, Floats]:
         def near(skip: Any = None) -> Floats:
-            return np.moveaxis(self._ask(lambda law, _: on_nodes(_moments, law), 2, skip), -1, 0)
+            return np.moveaxis(self._ask(lambda law, _: on_nodes(_moments, law), 2, skip, self._known), -1, 0)
 
         if not (self._tails and self._tails.heavy and self._arguments):
             return tuple(near())

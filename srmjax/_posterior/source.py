@@ -56,34 +56,48 @@ class Source:
                 self._kept[key] = state
         return self._view(state)
 
-    def refine(self, query: Query) -> tuple[Any, np.ndarray, np.ndarray]:
-        """The query's values for every row, with the error and the level of each."""
+    def refine(self, query: Query, wanted: np.ndarray | None = None) -> tuple[Any, np.ndarray, np.ndarray]:
+        """The query's values for every row, or the `wanted` ones, with the error and the level of each."""
         values, errors, levels = None, np.zeros(self.size), np.zeros(self.size, np.int8)
         for number, part in enumerate(self.parts):
-            waiting = np.ones(len(part.rows), bool)
+            todo = np.arange(len(part.rows)) if wanted is None else np.flatnonzero(wanted[part.rows])
             for level, cost in enumerate(part.costs):
-                todo = np.flatnonzero(waiting & (self.level[part.rows] <= level))
                 if not len(todo):
+                    break
+                # Rows that need a finer level come along, so that the chunks are the ones that were kept.
+                rows = part.rows[todo]
+                if (early := self.level[rows] > level).all():
                     continue
 
                 def ask(index: Rows, number: int = number, level: int = level) -> Any:
                     return query(self._state(number, index, level), self.parts[number].rows[index])
 
-                rows = part.rows[todo]
-                found, errors[rows] = map_rows(ask, todo, cost)
-                if values is None:
-                    values = jax.tree.map(lambda x: np.zeros((self.size, *x.shape[1:]), x.dtype), found)
-                for whole, piece in zip(jax.tree.leaves(values), jax.tree.leaves(found), strict=True):
-                    whole[rows] = piece
-                levels[rows] = level
-                waiting[todo] = ~self.failed[rows] & ~(errors[rows] <= TOLERANCE)
-                if not waiting.any():
-                    break
+                found, error = map_rows(ask, todo, cost)
+                if len(rows) == self.size:
+                    values = found
+                else:
+                    if values is None:
+                        values = jax.tree.map(lambda x: np.zeros((self.size, *x.shape[1:]), x.dtype), found)
+                    for whole, piece in zip(jax.tree.leaves(values), jax.tree.leaves(found), strict=True):
+                        whole[rows] = piece
+                errors[rows], levels[rows] = error, level
+                todo = todo[~self.failed[rows] & (early | ~(error <= TOLERANCE))]
         return values, errors, levels
 
-    def evaluate(self, query: Query, name: str) -> np.ndarray:
-        """One array of floats, NaN for failed rows. Warns if the finest level is not fine enough."""
-        values, errors, _ = self.refine(query)
+    def evaluate(
+        self, query: Query, name: str, known: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> np.ndarray:
+        """One array of floats, NaN for failed rows. Warns if the finest level is not fine enough.
+
+        `known` holds values at hand and their errors: only the rough ones are asked for.
+        """
+        if known is None:
+            values, errors, _ = self.refine(query)
+        else:
+            values, wanted = known[0].copy(), ~(known[1] <= TOLERANCE) & ~self.failed
+            found, errors, _ = self.refine(query, wanted)
+            if found is not None:
+                values[wanted] = found[wanted]
         values[self.failed] = np.nan
         if (rough := ~(errors <= TOLERANCE) & ~self.failed).any():
             warn(f"{name} did not converge{self.where(rough)}: it may be off by {errors[rough].max():.1g}")

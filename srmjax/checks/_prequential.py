@@ -95,6 +95,6 @@ def prefixes(data: Data, lengths: Rows) -> Batch:
 
 def log_mass(problem: Problem) -> Floats:
     """Each data set's log evidence, up to a constant if the prior is improper; NaN where there is none."""
-    _, value, error, codes = problem.integral
+    _, value, error, codes, _ = problem.integral
     usable = (codes != Status.IMPROPER) & (error < _USABLE_ERROR)
     return np.where(usable, value + problem.log_constant, np.nan)

@@ -1,0 +1,70 @@
+"""A batch gives what single fits give."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from srmjax import Batch, FailureCounts, FailureTimes, models
+from srmjax._batch._compress import gauss_rule
+from srmjax._posterior import source
+from srmjax.priors import Gamma
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*prior decides")
+RAGGED = [
+    FailureTimes([3, 8, 20, 41], end=90),
+    FailureCounts([5, 3, 1, 0, 1]),
+    FailureTimes([], end=4),
+    FailureCounts([4, 0, 2], [1, 3, 9]),
+]
+
+
+@pytest.mark.parametrize("family", [models.GoelOkumoto, models.Weibull])
+def test_ragged_batch(family):
+    def answers(post):
+        return np.stack([post.log_evidence, post["omega"].mean(), post["omega"].var()], axis=-1)
+
+    post = family().fit(Batch(RAGGED))
+    assert list(post.status) == ["ok"] * 4
+    assert_allclose(answers(post), [answers(family().fit(data)) for data in RAGGED], rtol=1e-7)
+
+
+def test_shapes_are_the_batchs_then_the_quantitys_then_the_methods():
+    counts = np.array([[9, 5, 3, 1], [8, 7, 2, 2], [20, 4, 1, 0]])
+    marginal = models.GoelOkumoto().fit(Batch.from_counts(counts)).reliability([0.5, 2])
+    assert marginal.mean().shape == (3, 2)
+    found = marginal.ppf([[0.1, 0.5, 0.9]])
+    assert found.shape == (3, 2, 1, 3)
+    alone = models.GoelOkumoto().fit(FailureCounts(counts[1])).reliability(2)
+    assert_allclose(found[1, 1, 0], alone.ppf([0.1, 0.5, 0.9]), rtol=1e-7)
+
+
+def test_an_improper_row_keeps_to_itself():
+    model, good = models.GoelOkumoto(Gamma(0, 0), Gamma(5, 5)), [9, 5, 3, 1]
+    post = model.fit(Batch.from_counts([good, [0, 0, 0, 0]]))
+    assert list(post.status) == ["ok", "improper"]
+    assert_allclose(post["omega"].mean(), [model.fit(FailureCounts(good))["omega"].mean(), np.nan], rtol=1e-7)
+
+
+def test_many_chunks_that_are_not_kept(monkeypatch):
+    monkeypatch.setattr(source, "_KEEP_BYTES", 0)
+    monkeypatch.setattr("srmjax._run._CPU_ELEMENTS", 4 * 96)
+    counts = np.random.default_rng(0).poisson([20, 9, 5, 2], (23, 4))
+    expected = [models.GoelOkumoto().fit(FailureCounts(row))["omega"].mean() for row in counts]
+    assert_allclose(models.GoelOkumoto().fit(Batch.from_counts(counts))["omega"].mean(), expected, rtol=1e-7)
+
+
+def test_a_batch_gives_its_data_back():
+    for before, after in zip(RAGGED, Batch(RAGGED), strict=True):
+        for name, value in vars(before).items():
+            assert_array_equal(getattr(after, name), value)
+
+
+@given(st.integers(0, 999), st.integers(129, 3000), st.floats(0.2, 5), st.booleans())
+def test_a_gauss_rule_stands_in_for_many_times(seed, n, shape, tied):
+    times = np.sort(np.random.default_rng(seed).weibull(shape, n))
+    times = np.ceil(times * 5) / 5 if tied else times
+    nodes, weights = gauss_rule(times[None], np.ones((1, n)), 64)
+    for f in (np.log, np.sqrt, lambda t: np.log1p(t**shape), np.ones_like):
+        assert_allclose(np.sum(weights * f(nodes)), f(times).sum(), rtol=1e-9, atol=1e-8)

@@ -139,16 +139,16 @@ class Predictive:
 
     def _cheapest(self, testing: float, before: float, after: float) -> Cheapest:
         # A fault that testing finds is one fewer for users to find, so the total number cancels.
-        low, high = 0.0, REACH * self.data.end
+        low, high, money = 0.0, REACH * self.data.end, max(testing, before, after)
         for zoom in range(3):
             times = np.linspace(low, high, 128)
             found = _run(kernels.expected_failures, self._forecast.mixture, times[None])[0]
-            savings = (after - before) * found - testing * times
+            savings = (after - before) / money * found - testing / money * times
             best = int(savings.argmax())
             if zoom == 0 and best == len(times) - 1:
                 return Cheapest(np.inf, np.nan)
             low, high = times[np.clip([best - 1, best + 1], 0, len(times) - 1)]
-        return Cheapest(float(times[best]), abs(float(savings[best])))
+        return Cheapest(float(times[best]), abs(float(savings[best])) * money)
 
     def _why_no_growth(self) -> str | None:
         if np.isnan(self.growth):

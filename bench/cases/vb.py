@@ -13,6 +13,7 @@ from bench.baselines import vb_scipy
 from bench.datasets import musa
 from bench.harness import Race, Side, case
 from srmjax import models, priors
+from srmjax._run import rowwise
 from srmjax_kernels._elementary import log
 
 _OMEGA = (10.0, 0.2)
@@ -110,32 +111,32 @@ def _growth(quick: bool) -> Race:
     return Race(*(Side(partial(_means, *_unequal(), n)) for n in (n_max, 10 * n_max)), _same)
 
 
-@jax.jit
-def _exp_and_log(weights: jax.Array, nodes: jax.Array) -> jax.Array:
-    """An exp for each N, and at each of the 40 fixed points the 2 exps and 11 logs of its weight."""
-    at_nodes = jnp.exp(nodes[:, :2]).sum(axis=1) + log(nodes[:, 2:]).sum(axis=1)
-    return jnp.exp(weights).sum(axis=1) + at_nodes.sum(axis=1)
+def _exp_and_log(weights: jax.Array, nodes: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, ...]:
+    """An exp for each N, and 2 exps and 10 logs for each of the 40 fixed points and its weight."""
+    return jnp.exp(weights), jnp.exp(nodes[0]), log(nodes[1])
 
 
 @case("vb-floor", "VB2 posterior means, batch, n_max 200", "its exp and log calls alone", section="floor")
 def _floor(quick: bool) -> Race:
-    counts, chunk = _counts(quick), 1000
+    counts, chunk = _counts(quick), 250
     unfound = int(200 - counts.sum(axis=1).mean())
     rng = np.random.default_rng(0)
-    arrays = -rng.exponential(size=(chunk, unfound)), rng.uniform(0.1, 2, (chunk, 13, 40))
+    arrays = -rng.exponential(size=(chunk, unfound)), *(rng.uniform(0.1, 2, (chunk, 40 * n)) for n in (2, 10))
     with jax.enable_x64(True):
-        weights, nodes = map(jnp.asarray, arrays)
+        weights, *nodes = map(jnp.asarray, arrays)
 
-    def calls() -> list[np.ndarray]:
+    def calls() -> Any:
         with jax.enable_x64(True):
-            return jax.device_get([_exp_and_log(weights, nodes) for _ in range(len(counts) // chunk)])
+            for _ in range(len(counts) // chunk):
+                results = jax.block_until_ready(rowwise(_exp_and_log, weights, tuple(nodes)))
+        return jax.device_get(results)
 
-    def agree(means: np.ndarray, sums: list[np.ndarray]) -> None:
+    def agree(means: np.ndarray, results: Any) -> None:
         # The two sides compute different things, so each is checked on its own.
         total, q, _, _ = vb_scipy.solve(srmjax.FailureCounts(counts[0]), 1, _OMEGA, _RATES["sys17g"], 200)
         _same(means[0, 0], (_OMEGA[0] + q @ total) / (_OMEGA[1] + 1))
-        first, rest = arrays[0][0], arrays[1][0]
-        _same(sums[0][0], np.exp(first).sum() + np.exp(rest[:2]).sum() + np.log(rest[2:]).sum())
+        for result, function, array in zip(results, (np.exp, np.exp, np.log), arrays, strict=True):
+            _same(result, function(array))
 
     ours = partial(_means, _goel_okumoto("sys17g"), srmjax.Batch.from_counts(counts), 200)
     return Race(Side(ours, len(counts)), Side(calls, len(counts)), agree)

@@ -89,7 +89,8 @@ class MtbfMoments(Law):
         terms += order * log(q.omega_rate) - log_rising(q.omega_shape - order, order)
         terms += order * (lgamma(q.k) + jnp.where(q.k == 1, 0.0, (1 - q.k) * log(t)))
         exists = jnp.all((tilt < 1) & (shape > 0) & (q.omega_shape > order), axis=1)
-        first, second = jnp.where(exists, jnp.exp(log_sum(terms + log(q.weights), jnp.ones(()))), jnp.inf)
+        terms = jnp.where(q.weights > 0, terms + log(q.weights), -jnp.inf)
+        first, second = jnp.where(exists, jnp.exp(log_sum(terms, jnp.ones(()))), jnp.inf)
         return exactly(jnp.stack([first, jnp.where(second < jnp.inf, second - first**2, jnp.inf)]))
 
 

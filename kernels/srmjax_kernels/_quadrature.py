@@ -6,7 +6,6 @@ so follow a ridge however thin and curved it is.
 
 import math
 from collections.abc import Callable
-from functools import partial
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -20,11 +19,11 @@ from jax.typing import ArrayLike
 from srmjax_kernels._curve import Theta
 from srmjax_kernels._gamma_laws import GammaMixture
 from srmjax_kernels._laws import Smooth, Table
-from srmjax_kernels._likelihood import Failures, log_constant, n_failures
+from srmjax_kernels._likelihood import Failures, n_failures
 from srmjax_kernels._mixture import Mixture, Weights
 from srmjax_kernels._model import Model, Prior, log_joint
 from srmjax_kernels._random import sample_log_gamma
-from srmjax_kernels._status import Status, require_x64
+from srmjax_kernels._status import Status
 from srmjax_kernels._support import Span, locate, log_sum
 
 # Nodes along each axis, by the number of free parameters and then by level.
@@ -152,20 +151,3 @@ def draw(key: Array, model: Model, data: Failures, result: Quadrature, n: int) -
     theta = model.values(u)
     log_scale = sample_log_gamma(scale, result.mixture.shape, (n,)) - log_joint(model, data, u)[1]
     return jnp.exp(log_scale), *(jnp.broadcast_to(value, n) for value in theta)
-
-
-class Evidence(NamedTuple):
-    value: Array
-    error: Array
-    status: Array
-
-
-@partial(jax.jit, static_argnames="level")
-def log_evidence(model: Model, data: Failures, level: int = 0) -> Evidence:
-    """log p(data) for up to two free parameters, differentiable in the priors and the fixed parameters.
-
-    If the status is NOT_CONVERGED, ask again at `level` 1 or 2, which have more nodes.
-    """
-    require_x64()
-    result = integrate(model, data, level=level)
-    return Evidence(result.log_mass + log_constant(data), result.error, result.status)

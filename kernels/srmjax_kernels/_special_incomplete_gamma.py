@@ -18,6 +18,7 @@ from jax.typing import ArrayLike
 from srmjax_kernels._elementary import log, log1mexp, polynomial
 from srmjax_kernels._special_gamma import as_floats, deviance_factors, log_gamma_density, log_peak
 from srmjax_kernels._special_normal import erfcx
+from srmjax_kernels._status import require_x64
 
 Pair = tuple[Array, Array]  # for log P and for log Q
 
@@ -180,4 +181,5 @@ def log_incomplete_gamma(a: ArrayLike, x: ArrayLike) -> Pair:
     Twice differentiable in both arguments. Leave `a` unbroadcast: work that depends on it alone is then
     done once.
     """
+    require_x64()
     return _differentiable_tails(*as_floats(a, x))

@@ -1,0 +1,103 @@
+"""The public kernels, as a caller with its own jit, vmap and grad uses them."""
+
+import inspect
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import srmjax
+import srmjax_kernels as kernels
+from bench.datasets import musa
+from srmjax import _compile, models
+from srmjax_kernels import Counts, GammaPrior, Model, Status, families
+
+DATA = Counts(np.arange(1.0, 65), musa("sys17g").counts.astype(float), 64.0)
+MODEL = Model(families.GOEL_OKUMOTO, GammaPrior(10, 0.2), (GammaPrior(10, 300),))
+CALLS = {
+    "exact": lambda key, x: kernels.exact(MODEL, DATA._replace(end=64 + x)),
+    "variational": lambda key, x: kernels.variational(MODEL, DATA._replace(end=64 + x)),
+    "gibbs": lambda key, x: kernels.gibbs(key, MODEL, DATA, draws=10),
+    "log_evidence": lambda key, x: kernels.log_evidence(MODEL, DATA._replace(end=64 + x)),
+    "log_likelihood": lambda key, x: kernels.log_likelihood(families.GAMMA, 50.0, (x, 0.1), DATA),
+    "log_incomplete_gamma": lambda key, x: kernels.log_incomplete_gamma(x, x),
+    "sample_gamma": kernels.sample_gamma,
+    "sample_log_gamma": kernels.sample_log_gamma,
+    "sample_poisson": kernels.sample_poisson,
+    "sample_truncated_gamma": lambda key, x: kernels.sample_truncated_gamma(key, x, 1.0, 2.0),
+}
+FUNCTIONS = [
+    n
+    for n, value in vars(kernels).items()
+    if n in kernels.__all__ and inspect.isfunction(inspect.unwrap(value))
+]
+
+
+def lower_for_cuda(function, *args):
+    """Export refuses host callbacks."""
+    assert jax.export.export(jax.jit(function), platforms=["cuda"])(*args).platforms == ("cuda",)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_lowers_for_cuda_under_vmap(name, x64):
+    lower_for_cuda(jax.vmap(CALLS[name]), jax.random.split(jax.random.key(0), 3), np.ones(3))
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_refuses_float32(name):
+    assert name in FUNCTIONS
+    with pytest.raises(RuntimeError, match="float64"):
+        jax.jit(CALLS[name])(jax.random.key(0), 1.0)
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "evidence"), [("exact", "exact", "log_evidence"), ("variational", "vb", "elbo")]
+)
+def test_fits_match_the_reference(reference, x64, name, key, evidence):
+    fit, expected = getattr(kernels, name)(MODEL, DATA), reference("gamma-type")["cases"][1][key]
+    names = evidence, "mean_omega", "mean_rate", "var_omega", "var_rate"
+    assert fit.status == Status.OK
+    assert_allclose(np.hstack(fit[:3]), [expected[name] for name in names], rtol=1e-6)
+
+
+def test_gibbs_matches_the_reference(reference, x64):
+    chains = np.asarray(kernels.gibbs(jax.random.key(0), MODEL, DATA)).mean(axis=2)
+    expected = reference("gamma-type")["cases"][1]["exact"]
+    error = chains.std(axis=1, ddof=1) / 8
+    assert np.all(np.abs(chains.mean(axis=1) - [expected["mean_omega"], expected["mean_rate"]]) < 4.5 * error)
+
+
+def test_gradient_of_the_evidence_is_the_expected_score(reference, x64):
+    def evidence(b, d):
+        return kernels.log_evidence(Model(MODEL.curve, GammaPrior(10, b), (GammaPrior(10, d),)), DATA)
+
+    expected = reference("gamma-type")["cases"][1]["exact"]
+    scores = [10 / 0.2 - expected["mean_omega"], 10 / 300 - expected["mean_rate"]]
+    assert_allclose(jax.jit(jax.grad(evidence, (0, 1)))(0.2, 300.0), scores, rtol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::srmjax.FitWarning")
+def test_every_kernel_behind_the_wrappers_lowers_for_cuda(monkeypatch):
+    compiled, seen = _compile._compiled, set()
+
+    def exporting(kernel, static, sharded, small):
+        def call(*args):
+            if kernel not in seen:
+                seen.add(kernel)
+                lower_for_cuda(jax.vmap(lambda *args: kernel(*args, **dict(static))), *args)
+            return compiled(kernel, static, sharded, small)(*args)
+
+        return call
+
+    monkeypatch.setattr(_compile, "_compiled", exporting)
+    data = srmjax.read("ntds")
+    for method in ("exact", "vb", "mean-field", "laplace", "gibbs"):
+        models.GoelOkumoto().fit(data, method).summary(mission=10)
+    for method in ("exact", "gibbs"):
+        models.Nonparametric().fit(data, method).summary(mission=10)
+    models.Weibull().mle(models.Weibull().simulate(4, 10, {"omega": 20, "shape": 1, "scale": 5}))
+    models.ImpreciseGeometric().fit([3, 8, 20, 31])
+    print(srmjax.assess(data))
+    assert len(seen) > 20

@@ -62,7 +62,10 @@ def _panel(ax: Any, rows: "pd.DataFrame", measure: str, methods: list[str]) -> N
     sizes = rows[measure].abs()
     if measure in ("bias", "rmse", "width") and 0 < 30 * sizes.median() < sizes.max() < np.inf:
         # One wild method should not flatten the rest.
-        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(sizes.median())))
+        if measure == "bias":
+            ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(sizes.median())))
+        else:
+            ax.set_xscale("log")
         ax.xaxis.get_major_locator().set_params(numticks=6)
     elif measure == "failure_rate":
         top = np.nanmax([0.01, 1.15 * sizes.max()])

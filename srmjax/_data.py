@@ -1,7 +1,7 @@
 """One log of failures: as times, or as counts per interval."""
 
-from datetime import datetime
-from typing import ClassVar, Self
+from datetime import datetime, timedelta
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,6 +87,14 @@ class FailureCounts(_Failures):
 
 
 Data = FailureTimes | FailureCounts
+
+
+def date_at(data: Data, time: Any) -> datetime | None:
+    """The date of a time since the start of test; None for undated data, and past the calendar's end."""
+    try:
+        return data.start and data.start + timedelta(seconds=round(float(time) * 86_400))
+    except (OverflowError, ValueError):
+        return None
 
 
 def checked_counts(counts: np.ndarray, ends: ArrayLike | None) -> tuple[np.ndarray, Floats]:

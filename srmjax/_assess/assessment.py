@@ -1,7 +1,7 @@
 """A test lead's questions, answered from the predictive model."""
 
 import math
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ from srmjax import _validate
 from srmjax._assess import words
 from srmjax._assess.backtest import Trial, backtest
 from srmjax._assess.predictive import CLEAR, REACH, Predictive, checked_costs
-from srmjax._data import Data, FailureCounts, FailureTimes
+from srmjax._data import Data, FailureCounts, FailureTimes, date_at
 from srmjax._errors import DataError
 from srmjax._posterior.marginal import Marginal
 
@@ -110,13 +110,8 @@ class Assessment(Predictive):
         return {"median": float(count.median()), "lower": lower, "upper": upper}
 
     def _date(self, further: float | None) -> date | None:
-        """The day on which further testing ends, for dated data and within the calendar."""
-        if self.data.start is None or further is None:
-            return None
-        try:
-            return (self.data.start + timedelta(days=self.data.end + further)).date()
-        except OverflowError:
-            return None
+        moment = None if further is None else date_at(self.data, self.data.end + further)
+        return moment.date() if moment else None
 
 
 def assess(

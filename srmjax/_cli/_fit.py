@@ -9,7 +9,7 @@ from srmjax._cli import _output
 from srmjax._cli._input import with_read_options
 from srmjax._cli._job import COLUMNS, POINT_METHODS, Answer, Job, flattened, prior_line
 from srmjax._cli._models import job_from, with_model_options
-from srmjax._data import Data
+from srmjax._data import Data, date_at
 from srmjax._errors import warn
 from srmjax._readers import Options, read_one
 
@@ -67,7 +67,7 @@ def _document(job: Job, data: Data, answer: Answer) -> dict[str, Any]:
     if job.mission is not None:
         document["mission"] = job.mission
         if data.start:
-            document["mission_end_date"] = _output.date_at(data, data.end + job.mission)
+            document["mission_end_date"] = date_at(data, data.end + job.mission)
     return document | {"summary": answer.summary, **answer.figures, "diagnostics": answer.diagnostics}
 
 

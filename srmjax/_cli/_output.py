@@ -6,13 +6,13 @@ import math
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date, datetime, timedelta
+from datetime import date
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
-from srmjax._data import Data, FailureCounts
+from srmjax._data import Data, FailureCounts, date_at
 from srmjax._readers import plural, printable
 
 FORMAT_VERSION = 1
@@ -110,14 +110,6 @@ def duration(data: Data, time: Any) -> str:
     """A time with the data's unit, if they have one."""
     unit = data.unit.removesuffix("s") if data.unit and time == 1 else data.unit
     return f"{number(time)} {unit or ''}".rstrip()
-
-
-def date_at(data: Data, time: Any) -> datetime | None:
-    """The date of a time since the start of test; None for undated data, and past the calendar's end."""
-    try:
-        return data.start and data.start + timedelta(seconds=round(float(time) * 86_400))
-    except (OverflowError, ValueError):
-        return None
 
 
 def day(data: Data, time: Any) -> str:

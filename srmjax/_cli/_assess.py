@@ -71,7 +71,8 @@ def assess(
         )
         answers, trials = result.answers, result.backtest() if backtest else None
         if report:
-            _results.write(report, _report.page(result, _output.data_lines(data, file), trials))
+            about = _output.data_lines(data, Path(file).name)  # a page is passed on, so it names no folder
+            _results.write(report, _report.page(result, about, trials))
     if as_json:
         document = {"level": level, "data": _output.data_json(data), "verdict": result.verdict, **answers}
         document |= {"weights": result.weights, "priors": result.priors}

@@ -59,14 +59,14 @@ def page(result: Assessment, about: Sequence[str], trials: list[Trial] | None = 
 
 def _pictures(result: Assessment) -> list[_Picture]:
     shown: list[tuple[Callable[..., Any], str, str]] = [
-        (plots.forecast, "Failures", "The count so far, and the forecast after the end of test."),
+        (plots.forecast, "Failures", "The count so far, and the forecast."),
         (plots.intensity, "Failure rate", "It falls when reliability grows."),
         (plots.reliability, "Mission", "The chance of no failure, after more testing."),
     ]
     if not result.answers["remaining"]["unbounded"]:
         shown.append((plots.remaining, "Faults left", "The probability of each number."))
     if result.data.n_failures > 1:
-        shown.append((plots.trend, "Trend", "A test that needs no model. Below the band, failures thin out."))
+        shown.append((plots.trend, "Trend", "Below the band, failures are thinning out."))
     return [_Picture(title, caption, _address(plot, result)) for plot, title, caption in shown]
 
 

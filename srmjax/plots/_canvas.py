@@ -1,13 +1,16 @@
 """What the plots share: axes, labels, time, and bands."""
 
 import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from srmjax._data import Data
-from srmjax._errors import DataError
+from srmjax._errors import DataError, FitWarning
 from srmjax._posterior.marginal import Marginal
 from srmjax._readers import printable
 from srmjax._validate import Floats
@@ -41,12 +44,12 @@ def short(text: str) -> str:
     return text if len(text) <= _LONGEST else text[: _LONGEST - 3] + "..."
 
 
-def finish(ax: Axes, x: str, y: str, legend: str | None = "best") -> Axes:
+def finish(ax: Axes, x: str, y: str, legend: Any = "best") -> Axes:
     """Label the axes. Only these labels may hold users' text, which is never parsed."""
     ax.set_xlabel(x, parse_math=False, usetex=False)
     ax.set_ylabel(y, parse_math=False, usetex=False)
     handles, labels = ax.get_legend_handles_labels()
-    if legend and labels:
+    if labels:
         unique = dict(zip(labels, handles, strict=True))
         ax.legend(unique.values(), unique, loc=legend, fontsize="small", edgecolor="none")
     return ax
@@ -78,6 +81,15 @@ def thinned(size: int, most: int = 2000) -> np.ndarray:
     return np.linspace(0, size - 1, min(size, most)).round().astype(int)
 
 
+@contextmanager
+def to_the_eye() -> Iterator[None]:
+    """Drop warnings of errors under 0.5%, which no plot shows. They arise where a curve is all but 0."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r".* may be off by (0\.00[0-4]|\de-)", FitWarning)
+        yield
+
+
+@to_the_eye()
 def quantiles(marginal: Marginal, level: float) -> Floats:
     """Three rows: the interval's lower end, the median, and its upper end. NaN where infinite."""
     values = marginal.ppf([(1 - level) / 2, 0.5, (1 + level) / 2]).T

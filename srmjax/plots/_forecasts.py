@@ -35,7 +35,8 @@ def forecast(
         fitted = np.append(0, np.cumsum(expected))
     else:
         past = _grid(data.end)
-        fitted = np.append(0, result.mean_value(past[1:]).median())
+        with canvas.to_the_eye():
+            fitted = np.append(0, result.mean_value(past[1:]).median())
 
     ax = canvas.axes(ax)
     origin, label = canvas.time_axis(ax, data, data.end + ahead[-1])
@@ -46,7 +47,7 @@ def forecast(
     ax.axvline(origin + data.end, color=FAINT, linewidth=0.8)
     ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * ax.dataLim.y1, 1))
     ax.locator_params(axis="y", integer=True)
-    return canvas.finish(ax, label, "failures", "upper left")
+    return canvas.finish(ax, label, "failures")
 
 
 def intensity(
@@ -123,11 +124,12 @@ def reliability(
     if isinstance(result, Assessment):
         release = result.answers["release"]
         mission = length(mission, "mission", release["mission"])
-        reach = max(_horizon(result, None), 1.25 * (release["time"] or 0))
+        reach = max(_horizon(result, None), 1.25 * release["time"]) if release["time"] else data.end
         ahead = np.linspace(0, length(horizon, "horizon", reach), POINTS)
         chance = result.reliability(mission, ahead)
     else:
-        release, mission = None, length(mission, "mission", data.end / max(data.n_failures, 1))
+        typical = float(f"{data.end / max(data.n_failures, 1):.1g}")
+        release, mission = None, length(mission, "mission", typical)
         ahead = np.linspace(0, length(horizon, "horizon", data.end), POINTS)
         chance = result._marginal("reliability", kernels.reliability, mission, ahead, support=(0, 1))
     lower, upper = chance.interval(level)

@@ -1,5 +1,7 @@
 """The parameters of a posterior: their joint law, and a sampler's chains."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,7 +15,7 @@ from srmjax.plots._arguments import accept
 from srmjax.plots._canvas import Axes
 
 _DRAWS, _CELLS = 2**16, 160
-_WIDE = 20  # a positive parameter whose 99% interval spans this ratio gets a logarithmic axis
+_SKEW = 2  # a positive parameter whose upper tail is this many times its lower gets a logarithmic axis
 _CHAINS = 4
 
 
@@ -36,14 +38,14 @@ def joint(
         raise DataError("levels is empty")
     sample = post.sample(_DRAWS)
     draws = np.stack([sample[name] for name in names])
-    low, high = np.quantile(draws, [0.005, 0.995], axis=1)
+    low, middle, high = np.quantile(draws, [0.005, 0.5, 0.995], axis=1)
     if not np.all(low < high):
         raise DataError(f"the draws of {' and '.join(names)} do not vary: the fit's status is {post.status}")
 
     ax = canvas.axes(ax)
     if not ax.has_data():
-        scales = np.where((draws.min(axis=1) >= 0) & (high > _WIDE * low), "log", "linear")
-        ax.set(xscale=scales[0], yscale=scales[1])
+        skewed = (draws.min(axis=1) >= 0) & (high - middle > _SKEW * (middle - low)) & (high > 5 * low)
+        ax.set(xscale="log" if skewed[0] else "linear", yscale="log" if skewed[1] else "linear")
     logs = np.array([[ax.get_xscale() == "log"], [ax.get_yscale() == "log"]])
     grid, density, heights = _density(np.where(logs, np.log(draws.clip(1e-300)), draws), shares)
     grid = np.where(logs[..., None], np.exp(grid.clip(-700, 700)), grid)
@@ -57,8 +59,10 @@ def joint(
     ax.update_datalim(np.vstack([path.vertices for path in contours.get_paths()]))
     contours.sticky_edges.x[:] = contours.sticky_edges.y[:] = []
     ax.autoscale(tight=False)
-    labels = {height: f"{100 * share:.12g}%" for height, share in zip(heights, shares[distinct], strict=True)}
-    ax.clabel(contours, fmt=labels, fontsize="x-small")
+    style: Any = {"ha": "center", "va": "center", "bbox": {"color": ax.get_facecolor(), "pad": 0.3}}
+    for path, share in zip(contours.get_paths(), shares[distinct], strict=True):
+        for top in sorted(np.asarray(path.vertices).tolist(), key=lambda point: point[1])[-1:]:
+            ax.annotate(f"{100 * share:.12g}%", top, color=colour, fontsize="x-small", **style)
     return canvas.finish(ax, canvas.short(names[0]), canvas.short(names[1]))
 
 

@@ -64,7 +64,9 @@ def data_terms(curve: Curve, theta: Theta, data: Failures) -> tuple[Array, Array
             terms = curve.log_mass(starts, jnp.where(used, points - starts, data.end), *theta)
         else:
             terms = curve.log_slope(points, *theta)
-        return jnp.broadcast_to(jnp.sum(weights * jnp.where(used, terms, 0.0), axis=0), nodes), seen
+        terms = weights * jnp.where(used, terms, 0.0)
+        # A sufficient statistic has a term or two, and a reduction would break the fused loop.
+        return jnp.broadcast_to(sum(terms) if len(terms) <= 2 else terms.sum(axis=0), nodes), seen
 
     points, weights = (jnp.asarray(column, jnp.float64) for column in data[:2])
     starts = jnp.concatenate([jnp.zeros(1), points])[:-1]

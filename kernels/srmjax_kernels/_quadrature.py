@@ -41,7 +41,7 @@ Tilt = Callable[..., Array]  # (a mixture, scalars) -> the log of a factor for e
 
 class Quadrature(NamedTuple):
     mixture: Mixture
-    coordinates: Coordinates
+    coordinates: Coordinates  # in two dimensions; in one, the span gives them
     span: Span  # of the outer parameter
     log_mass: Array  # the log evidence less `log_constant(data)`
     error: Array  # relative change in the evidence when half of the nodes are left out
@@ -128,7 +128,7 @@ def integrate(
     weights, log_mass, error, status = weigh(values.ravel(), widths.ravel(), grid)
     mixture = mixture._replace(weights=weights, log_rate=mixture.log_rate.ravel())
     moments = parameter_moments(weights, mixture.shape, mixture.log_rate, mixture.theta)
-    return Quadrature(mixture, u, span, log_mass, error, status, moments)
+    return Quadrature(mixture, u if len(u) == 2 else (), span, log_mass, error, status, moments)
 
 
 def outer_parameter(result: Quadrature, prior: Prior) -> Smooth:
@@ -148,6 +148,7 @@ def draw(key: Array, model: Model, data: Failures, result: Quadrature, n: int) -
         cells = jax.random.choice(pick, math.prod(grid), (n,), p=result.mixture.weights.values)
         places = jnp.stack(jnp.unravel_index(cells, grid)) + jax.random.uniform(spread, (len(grid), n)) - 0.5
         u = tuple(map_coordinates(x.reshape(grid), list(places), 1, "nearest") for x in result.coordinates)
+        u = u or (result.span.at(places[0] / (grid[0] - 1)),)
     theta = model.values(u)
     log_scale = sample_log_gamma(scale, result.mixture.shape, (n,)) - log_joint(model, data, u)[1]
     return jnp.exp(log_scale), *(jnp.broadcast_to(value, n) for value in theta)

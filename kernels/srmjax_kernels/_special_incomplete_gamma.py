@@ -47,7 +47,7 @@ def _temme_table() -> np.ndarray:
 
 
 def _temme_sum(a: Array, eta: Array) -> Array:
-    """(Q - erfc(eta sqrt(a / 2)) / 2) / density, for |eta| <= 1. The coefficients keep the shape of a."""
+    """(Q - erfc(eta sqrt(a / 2)) / 2) / density, to rounding for |eta| <= 1."""
     inverse = 1 / a
     table = _temme_table().reshape(-1, _TEMME_TERMS, *(1,) * a.ndim)
     return inverse * polynomial(list(polynomial(list(table), inverse[None])), eta)
@@ -77,16 +77,13 @@ def _tail_over_density(a: Array, x: Array, lower: Array, depth: Array) -> Array:
 def _direct_tail(a: Array, x: Array, quick: bool) -> tuple[Array, Array, Array]:
     """Whether the tail computed is the lower, and that tail as (factor, d), for factor * exp(-d).
 
-    With `quick`, tails below 1e-9 get six digits rather than all, which spares most of the loop.
+    `quick` stretches Temme's expansion, which spares most of the loop but leaves tiny tails six digits.
     """
     s, w = deviance_factors(a, x)
-    central = (a >= _TEMME_SHAPE) & (x > 0.31 * a) & (x < 2.35 * a)
-    lower = x < jnp.where(a >= _TEMME_SHAPE, a, a + 2)
+    large, (least, most) = a >= _TEMME_SHAPE, (0.06, 4.4) if quick else (0.31, 2.35)
+    central, lower = large & (x > least * a) & (x < most * a), x < jnp.where(large, a, a + 2)
     depth = jnp.where(lower, 12 + 9 * jnp.sqrt(jnp.minimum(x, 14.0)), 16 + 70 / x)
-    if quick:
-        slight = (a >= _TEMME_SHAPE) & (s * s * w > 19)
-        central |= slight & (x > 0.06 * a) & (x < 4.4 * a)
-        depth = jnp.where(slight, _STEPS_PER_TRIP, depth)
+    depth = jnp.where(large & quick, _STEPS_PER_TRIP, depth)
     root, sign = s * jnp.sqrt(w), jnp.where(lower, -1.0, 1.0)
     peak = jnp.exp(log_peak(a))
 

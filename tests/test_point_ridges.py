@@ -118,3 +118,10 @@ def test_times_that_look_like_a_clock_have_a_narrow_peak():
         data = FailureTimes(1.7e9 + offsets, end=1.7e9 + 1000)
     fit = models.LogNormal().mle(data)
     assert fit.status == "ok" and fit.params["sdlog"] == pytest.approx(offsets.std() / 1.7e9, rel=1e-2)
+
+
+@pytest.mark.parametrize("family", [models.Weibull, models.LogLogistic])
+def test_a_narrow_peak_behind_a_ridge_is_found(family):
+    data = FailureTimes([99.64, 99.72, 99.97], end=100)
+    fit = family().mle(data)
+    assert fit.status == "ok" and fit.log_likelihood > models.PowerLaw().mle(data).log_likelihood + 0.1

@@ -24,6 +24,7 @@ Evaluate = Callable[[Rows, Floats], Floats]
 RESOLUTION = 1e-13  # gains below this are not worth a step
 LONGEST_STEP = 2.0  # a longer one can land where there is only rounding
 _WIDTH = 2e-4  # of the stencil at unit curvature: it balances rounding against truncation
+_QUIET = 1e-9  # noise beyond this counts against a point, lest rounding pass for a gain
 _WIDEST, _NUDGE = 1e-2, 1e-4
 
 
@@ -102,7 +103,13 @@ def _survey(evaluate: Evaluate, rows: Rows, u: Floats, axes: Floats, widths: Flo
 
 
 def climb(
-    evaluate: Evaluate, rows: Rows, u: Floats, steps: int, like: Survey | None = None, free: Any = None
+    evaluate: Evaluate,
+    rows: Rows,
+    u: Floats,
+    steps: int,
+    like: Survey | None = None,
+    free: Any = None,
+    radius: Any = 1.0,
 ) -> Survey:
     """The highest point within so many steps of u. The first stencil is `like` that of an earlier survey.
 
@@ -111,7 +118,7 @@ def climb(
     axes = like.axes if like and free is None else np.repeat(np.eye(len(u))[..., None], len(rows), axis=2)
     free = np.ones(u.shape, bool) if free is None else free
     at = best = _survey(evaluate, rows, u, axes, like.widths if like else np.full(u.shape, _WIDTH), free)
-    i, radius = np.arange(len(rows)), np.ones(len(rows))
+    i, radius = np.arange(len(rows)), np.broadcast_to(radius, len(rows))
     for left in range(steps, -1, -1):
         step = at.slope / np.maximum(at.curvature, np.abs(at.slope) / radius + 1e-300)
         gain = np.sum(step * (at.slope - at.curvature * step / 2), axis=0)
@@ -123,7 +130,8 @@ def climb(
             at, i, radius, step = at.take(~done), i[~done], radius[~done], step[:, ~done]
         new = _survey(evaluate, rows[i], at.u + (at.axes * step).sum(axis=1), at.axes, at.widths, free[:, i])
         np.maximum(new.noise, at.noise / 2, out=new.noise)  # one sample can be small by luck
-        worse, length = new.value < at.value - RESOLUTION - 4 * at.noise, np.abs(step).max(axis=0)
+        sure = new.value - 8 * np.maximum(new.noise - _QUIET, 0)
+        worse, length = ~(sure >= at.value - RESOLUTION - 4 * at.noise), np.abs(step).max(axis=0)
         radius = np.where(worse, length / 4, np.clip(2 * length, radius, LONGEST_STEP))
         if worse.any():
             new.put(worse, at.take(worse))

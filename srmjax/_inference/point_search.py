@@ -17,8 +17,9 @@ from srmjax._validate import Floats
 
 _CLEAR = 1e-4  # a curvature, for each failure, that neither rounding nor the bend of a ridge can feign
 _FAINT = 1e-6  # the same, for a point at which the walk has found a top
-_FALL = 1e-8  # a smaller drop may be rounding that the stencil missed
+_FALL = 1e-8  # a smaller drop may be rounding that the stencil missed; far out, a larger one too
 _FADED = 1e-10  # a gain, over a whole stride, that leaves nothing worth going on for
+_FAR = 10.0  # a coordinate beyond which rounding can make steps that pass for a peak
 _STEPS, _PROBES = 8, 80
 
 
@@ -83,14 +84,16 @@ def _finish(evaluate: Evaluate, found: Found, ceiling: Floats) -> None:
             rows = rows[(~best.settled & np.all(np.abs(best.curvature) > _CLEAR, axis=0))[rows]]
             if len(rows):
                 best.put(rows, climb(evaluate, rows, best.u[:, rows], steps, best.take(rows)))
-        end[(end == End.LOST) & best.peaked(_CLEAR)] = End.PEAK
+        end[(end == End.LOST) & best.peaked(_CLEAR) & np.all(np.abs(best.u) < _FAR, axis=0)] = End.PEAK
         if not len(best.u) or not len(rows := _lost(found)):
             return
         before = best.take(rows)
-        held, passed = _walk(evaluate, rows, found)
+        held, passed, tangent = _walk(evaluate, rows, found)
         end[rows[best.value[rows] > ceiling[rows]]] = End.UNBOUNDED
-        if not (left := end[rows] == End.LOST).any():
-            return
+        left = end[rows] == End.LOST
+        _look_back(evaluate, rows[~left], held[~left], tangent[:, ~left], found)
+        if not left.any():
+            continue
         rows, held, passed = rows[left], held[left], passed[left]
         top = climb(evaluate, rows, best.u[:, rows], 2 * _STEPS, before.take(left))
         best.put(rows, top)
@@ -100,8 +103,24 @@ def _finish(evaluate: Evaluate, found: Found, ceiling: Floats) -> None:
         end[rows[vouched & top.peaked(0)]] = End.PEAK
 
 
-def _walk(evaluate: Evaluate, rows: Rows, found: Found) -> tuple[np.ndarray, np.ndarray]:
-    """Follow each row's flattest axis. Returns the coordinate held, and whether a top was passed."""
+def _look_back(evaluate: Evaluate, rows: Rows, held: np.ndarray, tangent: Floats, found: Found) -> None:
+    """Start the held coordinate afresh where the others have settled far out, as they do for a sharp curve.
+
+    The climb may have run out along the ridge while the curve was still blunt, and missed a narrow peak.
+    """
+    u = found.best.u[:, rows]
+    others = np.arange(len(u))[:, None] != held
+    sharp = np.any(others & (np.abs(u) > 1.5) & (np.abs(tangent) < 0.05), axis=0)
+    if len(rows := rows[sharp]):
+        u = (u * others)[:, sharp]
+        new = climb(evaluate, rows, u, 2 * _STEPS, radius=np.exp(-np.abs(u).max(axis=0)))
+        higher = new.value - 8 * new.noise > found.best.value[rows] + _FALL
+        found.best.put(rows[higher], new.take(higher))
+        found.end[rows[higher]] = End.LOST
+
+
+def _walk(evaluate: Evaluate, rows: Rows, found: Found) -> tuple[np.ndarray, ...]:
+    """Follow the flattest axis. Returns the coordinate held, whether a top was passed, and the tangent."""
     at, each = found.best.take(rows), np.arange(len(rows))
     flattest = np.abs(at.curvature).argmin(axis=0)
     held = np.abs(at.axes[:, flattest, each]).argmax(axis=0)
@@ -118,7 +137,8 @@ def _walk(evaluate: Evaluate, rows: Rows, found: Found) -> tuple[np.ndarray, np.
         new = climb(evaluate, rows[i], old.u + stride[i] * tangent[:, i], _STEPS, old, free[:, i])
         gain, doubt = new.value - old.value, RESOLUTION + 8 * (new.noise + old.noise)
         up, side, place = gain > doubt, (stride[i] > 0).astype(int), at.u[held[i], i] + stride[i]
-        wall, level = np.isinf(gain), ~up & (gain > -np.maximum(10 * doubt, _FALL))
+        fall = np.maximum(10 * doubt, np.where(np.abs(old.u).max(axis=0) > _FAR, 100 * _FALL, _FALL))
+        wall, level = np.isinf(gain), ~up & (gain > -fall)
         down = new.settled & ~up & ~level
         faded = up & (gain < _FADED) & (np.abs(stride[i]) >= 1)
         level = faded | (level & (np.abs(stride[i]) > 0.1))  # over a short stride, anything is level
@@ -147,4 +167,4 @@ def _walk(evaluate: Evaluate, rows: Rows, found: Found) -> tuple[np.ndarray, np.
     end[opened.all(axis=0) & (end == End.LEVEL)] = End.FLAT
     found.best.put(rows, at)
     found.end[rows], found.heading[:, rows] = end, heading * (2 * side - 1)
-    return held, ~opened.any(axis=0)
+    return held, ~opened.any(axis=0), tangent

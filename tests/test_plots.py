@@ -13,6 +13,7 @@ from scipy import stats
 
 import srmjax
 from srmjax import DataError, FailureCounts, FailureTimes, checks, models, plots
+from srmjax._inference.draws import DrawsPosterior
 from srmjax.priors import Gamma
 
 MODEL = models.GoelOkumoto(Gamma(10, 0.25), Gamma(4, 500))
@@ -146,10 +147,11 @@ def test_pcpo():
         plots.pcpo(first, ordinates([1, 1, 1], (1, 2, 5)))
 
 
-def test_traces():
-    sampled = MODEL.fit(NTDS, "gibbs")
+def test_traces(post, draws):
+    omega, rate = np.reshape(draws, (2, 1, 200, 1000))[:, :, :64]
+    sampled = DrawsPosterior(post._problem, "gibbs", {"omega": omega, "rate": rate})
     ax = drawn(plots.traces, sampled, "rate")
-    np.testing.assert_array_equal([each.get_ydata() for each in ax.lines], sampled._chains()["rate"][:4])
+    np.testing.assert_array_equal([each.get_ydata() for each in ax.lines], rate[0, :4])
     assert ax.get_title("right") == f"R-hat {sampled.diagnostics['r_hat']['rate']:.3f}, 4 of 64 chains shown"
     with pytest.raises(DataError, match="choose from omega, rate"):
         plots.traces(sampled, "shape")

@@ -67,7 +67,7 @@ def time_axis(ax: Axes, data: Data, stop: float) -> tuple[float, str]:
     # Ticks are placed past the limits too, and must stay within the calendar.
     dated = start is not None and 2 * stop < min(start - datetime.min, datetime.max - start).days
     if dated:
-        origin, locator = float(dates.date2num(start)), dates.AutoDateLocator(minticks=3, maxticks=8)
+        origin, locator = float(dates.date2num(start)), dates.AutoDateLocator(minticks=3, maxticks=7)
         ax.xaxis_date()
         ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
     else:
@@ -104,5 +104,5 @@ def band(ax: Axes, x: Floats, rows: Any, label: str, level: float, steps: bool =
     """A line between the two ends of its interval."""
     lower, middle, upper = rows
     (line,) = ax.plot(x, middle, label=label, drawstyle="steps-mid" if steps else "default", **style)
-    shade = {"color": line.get_color(), "alpha": 0.22, "linewidth": 0, "label": interval(level)}
+    shade: Any = {"color": line.get_color(), "alpha": 0.22, "linewidth": 0, "label": interval(level)}
     ax.fill_between(x, lower, upper, step="mid" if steps else None, **shade)

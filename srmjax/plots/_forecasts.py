@@ -92,16 +92,16 @@ def remaining(result: Result, *, level: float | None = None, ax: Axes | None = N
     first, last = np.ceil(count.ppf([tail / 10, 1 - tail]).clip(0))
     if not last < 2**53:
         raise DataError("the number of faults left is too uncertain to draw: give a less diffuse prior")
-    last = max(last, first + 4)
+    last += max(3, (last - first) // 10)
     width = np.ceil((last - first + 1) / _BARS)
     tops = np.arange(first - 1, last + width, width)  # the greatest count of each bar, and of the one before
     heights = np.diff(count.cdf(tops)) / width
 
     ax = canvas.axes(ax)
-    bars = ax.stairs(heights, tops + 0.5, fill=True, alpha=0.75)
+    ax.stairs(heights, tops + 0.5, fill=True, alpha=0.75)
     ax.axvspan(lower - 0.5, upper + 0.5, color=SHADE, linewidth=0, zorder=0, label=canvas.interval(level))
     ax.axvline(median, color=INK, linewidth=1, label="median")
-    ax.set_xlim(bars.get_data().edges[[0, -1]])
+    ax.set_xlim(tops[0] + 0.5, tops[-1] + 0.5)
     ax.locator_params(axis="x", integer=True, nbins=6)
     label = "faults left, if their number is finite" if isinstance(result, Assessment) else "faults left"
     return canvas.finish(ax, label, "probability")

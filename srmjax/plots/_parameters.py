@@ -15,7 +15,6 @@ from srmjax.plots._arguments import accept
 from srmjax.plots._canvas import Axes
 
 _DRAWS, _CELLS = 2**16, 160
-_SKEW = 2  # a positive parameter whose upper tail is this many times its lower gets a logarithmic axis
 _CHAINS = 4
 
 
@@ -38,14 +37,13 @@ def joint(
         raise DataError("levels is empty")
     sample = post.sample(_DRAWS)
     draws = np.stack([sample[name] for name in names])
-    low, middle, high = np.quantile(draws, [0.005, 0.5, 0.995], axis=1)
-    if not np.all(low < high):
+    if not np.all(np.less(*np.quantile(draws, [0.005, 0.995], axis=1))):
         raise DataError(f"the draws of {' and '.join(names)} do not vary: the fit's status is {post.status}")
 
     ax = canvas.axes(ax)
     if not ax.has_data():
-        skewed = (draws.min(axis=1) >= 0) & (high - middle > _SKEW * (middle - low)) & (high > 5 * low)
-        ax.set(xscale="log" if skewed[0] else "linear", yscale="log" if skewed[1] else "linear")
+        _choose_scale(ax.xaxis, ax.set_xscale, draws[0])
+        _choose_scale(ax.yaxis, ax.set_yscale, draws[1])
     logs = np.array([[ax.get_xscale() == "log"], [ax.get_yscale() == "log"]])
     grid, density, heights = _density(np.where(logs, np.log(draws.clip(1e-300)), draws), shares)
     grid = np.where(logs[..., None], np.exp(grid.clip(-700, 700)), grid)
@@ -98,6 +96,21 @@ def _pair(free: tuple[str, ...], x: str | None, y: str | None) -> tuple[str, str
     return first, second
 
 
+def _choose_scale(axis: Any, set_scale: Any, draws: Floats) -> None:
+    """Logarithmic for a positive parameter that is skewed or comes near 0, which smoothing would distort."""
+    from matplotlib import ticker
+
+    low, middle, high = np.quantile(draws, [0.005, 0.5, 0.995])
+    skewed = high - middle > 2 * (middle - low)
+    if draws.min() < 0 or high < (5 if skewed else 20) * low:
+        return
+    set_scale("log")
+    if high < 100 * low:  # Matplotlib's own labels collide on a short range
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
 def _density(draws: Floats, shares: Floats) -> tuple[Floats, Floats, Floats]:
     """A grid, a density on it, and the heights above which lie these shares of the draws.
 
@@ -112,7 +125,7 @@ def _density(draws: Floats, shares: Floats) -> tuple[Floats, Floats, Floats]:
     white = np.linalg.solve(root, scaled)
     start, stop = np.quantile(white, [1e-4, 1 - 1e-4], axis=1) + np.array([[-1], [1]])
     cell = (stop - start) / _CELLS
-    counts, *edges = np.histogram2d(*white, _CELLS, list(zip(start, stop, strict=True)))
+    counts, *edges = np.histogram2d(white[0], white[1], _CELLS, np.column_stack([start, stop]))
     # Somewhat more than Scott's bandwidth, since the outer contours have few draws to go by.
     density = gaussian_filter(counts, 1.4 * len(draws.T) ** (-1 / 6) / cell, mode="constant")
     at_draws = map_coordinates(density, (white - start[:, None]) / cell[:, None] - 0.5, order=1)

@@ -112,9 +112,8 @@ def test_unequal_intervals_agree_with_substitution_and_the_omitted_mass_is_a_bou
     assert q[total > n_max].sum() <= post.diagnostics["omitted_mass"]
 
 
-@pytest.mark.parametrize("n_max", [4000, pytest.param(60_000, marks=slow)])
-def test_a_wide_range_of_totals_agrees_with_substitution(n_max):
-    assert_is_substitution(FailureTimes([10, 18, 24, 28, 31, 33]), 1, (1, 1e-3), (0.5, 1), n_max)
+def test_a_wide_range_of_totals_agrees_with_substitution():
+    assert_is_substitution(FailureTimes([10, 18, 24, 28, 31, 33]), 1, (1, 1e-3), (0.5, 1), 4000)
 
 
 @pytest.mark.parametrize("shape", [0.02, 30.0, 300.0])

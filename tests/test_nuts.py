@@ -39,7 +39,8 @@ def assert_agrees(post, exact):
     "family", [pytest.param(m, marks=() if m in QUICK else pytest.mark.slow) for m in FAMILIES]
 )
 def test_nuts_agrees_with_exact(family):
-    draws = 1000 if family in QUICK else 4000
+    # The truncated normal has the longest ridge, and is the slowest to mix.
+    draws = 1000 if family in QUICK else 16_000 if family is models.TruncatedNormal else 4000
     assert_agrees(family().fit(DATA, method="nuts", draws=draws), family().fit(DATA))
 
 

@@ -20,7 +20,7 @@ from srmjax_kernels._support import log_sum
 from srmjax_kernels._vb_fixed_point import GammaType
 
 # The rules for each factor's rate: their nodes, and how far the log density has dropped at their ends.
-RULES = ((32, 30.0), (128, 40.0), (512, 60.0))
+RULES = ((48, 30.0), (160, 40.0), (512, 60.0))
 
 
 class Factors(NamedTuple):

@@ -18,7 +18,7 @@ from srmjax_kernels import _quantities as quantities
 from srmjax_kernels import _vb_laws as laws
 from srmjax_kernels._laws import Law
 
-_MAX_NODES = 2**23  # for one data set
+_MAX_NODES = 2**24  # for one data set
 
 
 class Solved(NamedTuple):

@@ -55,7 +55,7 @@ def _fingerprint() -> str:
     roots = Path(__file__).parent, Path(srmjax_kernels.__file__).parent
     sources = [path.read_bytes() for root in roots for path in sorted(root.rglob("*.py"))]
     machine = np.show_config(mode="dicts")["SIMD Extensions"], [d.device_kind for d in jax.local_devices()]
-    settings = os.environ.get("XLA_FLAGS"), jax.config.jax_default_prng_impl
+    settings = os.environ.get("XLA_FLAGS"), jax.config.values["jax_default_prng_impl"]
     return _digest(
         b"".join(sources) + repr((jax.__version__, jaxlib.__version__, machine, settings)).encode()
     )
@@ -85,8 +85,8 @@ class Store:
         with contextlib.suppress(Exception):
             stored = path.read_bytes()
             if stored[:32].decode() == _digest(stored[32:]):
-                parts = _Unpickler(io.BytesIO(stored[32:])).load()
-                return deserialize_and_load(*parts, execution_devices=jax.local_devices()[:1])
+                code, inputs, outputs = _Unpickler(io.BytesIO(stored[32:])).load()
+                return deserialize_and_load(code, inputs, outputs, execution_devices=jax.local_devices()[:1])
         compiled = function.lower(*args).compile()
         with contextlib.suppress(OSError):
             content = _pickled(serialize(compiled))

@@ -148,7 +148,8 @@ def test_clock_times_stay_distinct_and_are_pointed_out():
 
 
 def test_importing_and_fitting_leave_jax_in_float32():
-    script = "import srmjax, jax; srmjax.models.GoelOkumoto().fit(srmjax.read('ntds')); print(jax.numpy.ones(1).dtype)"
+    script = "import srmjax, jax; srmjax.models.GoelOkumoto().fit(srmjax.read('ntds'))\n"
+    script += "print(jax.numpy.ones(1).dtype)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "float32"
 
 

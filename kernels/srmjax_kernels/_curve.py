@@ -75,7 +75,7 @@ class Curve:
         # Unused entries get a harmless value, so that their gradients are 0 rather than NaN.
         return top + log1mexp(jnp.where(used & (top > -jnp.inf), jnp.minimum(drop, 0.0), -1.0))
 
-    def log_window(self, start: ArrayLike, width: ArrayLike, *theta: Array) -> Array:
+    def log_window(self, start: Array, width: Array, *theta: Array) -> Array:
         """log(G(start + width) - G(start)), for start > 0."""
         if self.log_mass:
             return self.log_mass(start, width, *theta)

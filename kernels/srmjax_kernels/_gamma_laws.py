@@ -33,7 +33,8 @@ class _OnGamma(Mixed):
     def _tail(self, log_x: Array, upper: Array | bool) -> tuple[Array, Array, Array]:
         """Each component's P(X <= x), or P(X > x), its density of log X, and its standardised x."""
         x = jnp.exp(jnp.minimum(log_x - jnp.clip(self.log_scale, -_FAR, _FAR), 600.0))
-        return *gamma_tail(self.shape, x, upper), x
+        tail, density = gamma_tail(self.shape, x, upper)
+        return tail, density, x
 
     def _probability(self, x: Array, upper: bool) -> Answer:
         # A component of scale 0 is an atom at 0, which lies on the closed side of x = 0.

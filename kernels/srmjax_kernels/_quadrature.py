@@ -16,7 +16,7 @@ from jax import Array, lax
 from jax.scipy.ndimage import map_coordinates
 from jax.typing import ArrayLike
 
-from srmjax_kernels._curve import Theta
+from srmjax_kernels._curve import Curve, Theta
 from srmjax_kernels._gamma_laws import GammaMixture
 from srmjax_kernels._laws import Smooth, Table
 from srmjax_kernels._likelihood import Failures, n_failures
@@ -47,6 +47,11 @@ class Quadrature(NamedTuple):
     error: Array  # relative change in the evidence when half of the nodes are left out
     status: Array
     moments: Array  # see `parameter_moments`
+
+
+def outer_axis(curve: Curve, dimensions: int) -> int:
+    """A location and a scale make a funnel, whose slices at one scale are tame."""
+    return int(dimensions == 2 and next(iter(curve.parameters.values())) == "location")
 
 
 def plane_rule(
@@ -103,7 +108,7 @@ def parameter_moments(weights: Weights, shape: Array, log_rate: Array, theta: Th
 def integrate(
     model: Model,
     data: Failures,
-    swap: ArrayLike = False,
+    swap: ArrayLike | None = None,
     *scalars: Array,
     level: int,
     tilt: Tilt | None = None,
@@ -122,7 +127,9 @@ def integrate(
         nodes, widths = span.nodes(*grid)
         u = (nodes,)
     elif grid:
-        u, widths, span = plane_rule(log_density, grid, jnp.asarray(swap))
+        u, widths, span = plane_rule(
+            log_density, grid, jnp.asarray(outer_axis(model.curve, 2) if swap is None else swap, bool)
+        )
     u = tuple(x.ravel() for x in u)
     values, mixture = density(model, data, u, *scalars, tilt=tilt)
     weights, log_mass, error, status = weigh(values.ravel(), widths.ravel(), grid)

@@ -33,7 +33,16 @@ def halley(
         return x, low, high, 2 * reach, jnp.abs(value), error, done, count + 1
 
     far = jnp.full_like(start, jnp.inf)
-    state = start, -far, far, 2 * scale, far, jnp.zeros_like(start), jnp.asarray(False), jnp.asarray(0)
+    state: tuple[Array, ...] = (
+        start,
+        -far,
+        far,
+        2 * scale,
+        far,
+        jnp.zeros_like(start),
+        jnp.asarray(False),
+        jnp.asarray(0),
+    )
     x, *_, error, done, _ = lax.while_loop(lambda state: ~state[-2] & (state[-1] < 200), step, state)
     return x, jnp.where(done, error, jnp.inf)
 
@@ -44,7 +53,7 @@ def bisect(
     """The least x in [low, high] where f(x) reaches `level`, elementwise."""
 
     def step(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        low, high, _ = state
+        low, high = state[:2]
         middle = (low + high) / 2
         value, error = f(middle)
         return jnp.where(value >= level, low, middle), jnp.where(value >= level, middle, high), error
@@ -73,6 +82,12 @@ def first_count(
 
     guess = jnp.floor(jnp.clip(jnp.nan_to_num(guess), 0, 1e15))
     stride = jnp.ceil(jnp.clip(jnp.nan_to_num(scale), 1, guess + 1))
-    state = guess, jnp.full_like(guess, -1), jnp.full_like(guess, jnp.inf), stride, jnp.zeros_like(guess)
+    state: tuple[Array, ...] = (
+        guess,
+        jnp.full_like(guess, -1),
+        jnp.full_like(guess, jnp.inf),
+        stride,
+        jnp.zeros_like(guess),
+    )
     _, _, high, _, error = lax.while_loop(open_, step, state)
     return high, error

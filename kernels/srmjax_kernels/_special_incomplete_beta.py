@@ -38,7 +38,7 @@ def _continued_fraction(a: Array, b: Array, x: Array, y: Array, needed: Array) -
         *_, term, total = state
         return needed & (jnp.abs(term) > _TOLERANCE * total)
 
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(state: tuple[Array, ...]) -> tuple[Array, Array, Array, Array]:
         m, denominator, term, total = state
         inverse = 1 / (a + (2 * m - 1))
         shared = m * (b - m) * x * inverse

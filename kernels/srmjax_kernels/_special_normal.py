@@ -56,6 +56,6 @@ def _log_ndtr_slope(z: ArrayLike) -> Array:
 
 
 @log_normal_tails.defjvp
-def _slopes(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], ...]:
+def _slopes(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     (z,), (dz,) = primals, tangents
     return log_normal_tails(z), (dz * _log_ndtr_slope(z), -dz * _log_ndtr_slope(-z))

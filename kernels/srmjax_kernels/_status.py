@@ -24,5 +24,5 @@ def require_x64() -> None:
     """Refuse to trace in float32: under a caller's jit, the inputs are already rounded."""
     if not jax.config.read("jax_enable_x64"):
         raise RuntimeError(
-            "srmjax_kernels needs float64: call it, and any jit around it, inside `with jax.enable_x64(True):`"
+            "srmjax_kernels needs float64: call it, and any jit around it, inside `jax.enable_x64(True)`"
         )

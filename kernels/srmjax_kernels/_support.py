@@ -16,6 +16,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 _DROP = 30.0  # the support ends where the log density is this far below its peak
+_CREST = 4.5
 _REACH = 600.0  # exp(u) stays finite this far out
 _MAX_ROUNDS = 16
 
@@ -72,10 +73,13 @@ def _zoom(u: Array, values: Array, xp: ModuleType) -> tuple[Span, Array]:
     before, after = neighbours(u)
     low, high = xp.where(keep, before, xp.inf).min(axis=-1), xp.where(keep, after, -xp.inf).max(axis=-1)
     centre = xp.where(values == top, u, -xp.inf).max(axis=-1)
-    nearest_edge = xp.where(inside, _REACH, xp.abs(u - centre[..., None])).min(axis=-1)
-    width = xp.maximum(nearest_edge / 3, 1e-14)
+    # Both give 2.6 sd of a normal law. The second also sees a peak that stands on a plateau.
+    distance, crest = xp.abs(u - centre[..., None]), values >= top - _CREST
+    width = xp.minimum(xp.where(inside, _REACH, distance) / 3, xp.where(crest, _REACH, distance) / 1.15)
+    width = xp.maximum(width.min(axis=-1), 1e-14)
     span = Span(centre, width, _asinh((low - centre) / width, xp), _asinh((high - centre) / width, xp))
-    return span, (2 * inside.sum(axis=-1) >= u.shape[-1]) | xp.isinf(top[..., 0])
+    resolved = (2 * inside.sum(axis=-1) >= u.shape[-1]) & (crest.sum(axis=-1) >= 3)
+    return span, resolved | xp.isinf(top[..., 0])
 
 
 def locate(

@@ -108,7 +108,8 @@ _Standard = Callable[[Array], tuple[Array, Array, Array]]
 
 
 def _normal(z: Array) -> tuple[Array, Array, Array]:
-    return *log_normal_tails(z), -z * z / 2 - _LOG_SQRT_TAU
+    below, above = log_normal_tails(z)
+    return below, above, -z * z / 2 - _LOG_SQRT_TAU
 
 
 def _logistic(z: Array) -> tuple[Array, Array, Array]:

@@ -1,7 +1,7 @@
 """Data sets of one kind and of like size, as rectangular arrays."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -43,7 +43,8 @@ class Block:
         if missing := self.width - points.shape[1]:
             points = np.hstack([points, np.repeat(self.end[index, None], missing, axis=1)])
             counts = np.hstack([counts, np.zeros((len(index), missing))])
-        return (Times if self.kind == "times" else Counts)(points, counts, self.end[index])
+        form: Any = Times if self.kind == "times" else Counts
+        return form(points, counts, self.end[index])
 
     def off_zero(self) -> Self:
         """With failures at time 0 moved to half of the first positive time."""
@@ -63,7 +64,7 @@ class Block:
         return block
 
     def _sufficient(self) -> Self:
-        """All failures at their mean time or, if the intervals are equal, in one interval at the mean start."""
+        """All failures at their mean time or, if intervals are equal, in one interval at the mean start."""
         total = self.n_failures
         if self.kind == "times":
             mean = np.einsum("ij,ij->i", self.points, self.counts) / np.maximum(total, 1)

@@ -34,15 +34,15 @@ class ExactPosterior(CurvePosterior):
         return {"error": integral.error.reshape(self._shape)[()], "nodes": nodes.reshape(self._shape)[()]}
 
     def _scale(self, name: str) -> Marginal:
-        laws = self._mixtures.view(lambda m: GammaMixture(m.weights, m.shape, -np.asarray(m.log_rate)))
+        laws = self._mixtures.view(lambda m: GammaMixture(m.weights, m.shape, np.negative(m.log_rate)))
         moments = self._problem.integral.moments[:, 0]
         return Marginal(name, laws, tails=self._tails(quantities.scale), moments=moments)
 
     def _theta(self, name: str, index: int, support: tuple[float, float]) -> Marginal:
         # Only the outer axis has a continuous cdf, so each parameter takes its turn there.
         axis, source = self._spec.free_theta.index(name), self._problem.integral.source
-        if axis:
-            source, first = self._problem.quadratures(swap=True), source
+        if axis != self._problem.outer:
+            source, first = self._problem.quadratures(axis), source
             source.failed = first.failed
         laws = source.view(lambda state: on_nodes(outer_parameter, state[0], state[1].free[axis]))
         tails, moments = self._tails(quantities.parameter, index), self._problem.integral.moments[:, 1 + axis]

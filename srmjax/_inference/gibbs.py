@@ -45,7 +45,7 @@ def _conjugate_reach(problem: Problem) -> Floats:
     spec, reach = problem.spec, np.full(problem.size, np.nan)
     if spec.gamma_shape is None or not _inference.conjugate(spec) or spec.improper:
         return reach
-    moments, *_ = problem.quadratures(swap=False).refine(
+    moments, *_ = problem.quadratures().refine(
         lambda state, rows: (rowwise(_unfound, state[0].mixture), np.zeros(len(rows)))
     )
     for group in problem.groups:

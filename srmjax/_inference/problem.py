@@ -20,7 +20,7 @@ from srmjax._run import Rows, keys
 from srmjax._validate import Floats
 from srmjax_kernels._likelihood import Failures
 from srmjax_kernels._model import Model
-from srmjax_kernels._quadrature import GRIDS, Tilt
+from srmjax_kernels._quadrature import GRIDS, Tilt, outer_axis
 from srmjax_kernels._status import Status
 
 
@@ -51,9 +51,10 @@ class Problem:
         self.spec, self.data = spec, data
         self.batch, self.shape = as_batch(data)
         self.size = len(self.batch)
+        self.outer = outer_axis(spec.curve, len(spec.free_theta))
         self.groups = []
         for block in self.batch._blocks:
-            end, seen = block.end, self.batch.n_failures[block.rows]
+            end, seen = block.end, self.batch.n_failures[block.rows].astype(np.float64)
             if like is not None:
                 end, seen = np.full_like(end, like.end), np.full_like(seen, like.n_failures)
             self.groups.append(Group(block, block.reduced(spec.curve), spec.model(end, seen)))
@@ -81,9 +82,10 @@ class Problem:
         return Source(self.shape, [part(group) for group in self.groups])
 
     def quadratures(
-        self, swap: bool = False, tilt: Tilt | None = None, scalars: Sequence[float] = ()
+        self, outer: int | None = None, tilt: Tilt | None = None, scalars: Sequence[float] = ()
     ) -> Source:
-        """A source of (the kernels' Quadrature, the model, the data)."""
+        """A source of (the kernels' Quadrature, the model, the data), with parameter `outer` outermost."""
+        swap = bool(self.outer if outer is None else outer)
 
         def state(model: Model, data: Failures, rows: Rows, level: int) -> Any:
             columns = (np.full(len(rows), value, np.float64) for value in scalars)

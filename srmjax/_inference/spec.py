@@ -21,7 +21,7 @@ _KERNEL_FORMS: dict[type, Any] = {
     priors.Normal: NormalPrior,
 }
 
-# By kind of parameter: the prior, its arguments from the end of test and the failures seen, and those in words.
+# By kind of parameter: the prior, its arguments from the end and the failures seen, and those in words.
 _DEFAULTS: dict[str, tuple[type, Any, str]] = {
     "scale": (priors.Gamma, lambda end, seen: (1.0, 0.5 / (seen + 1)), "1, 1 / (2 (failures + 1))"),
     "rate": (priors.Gamma, lambda end, seen: (0.5, end / 50), "0.5, end / 50"),
@@ -97,7 +97,7 @@ class Spec:
         return found
 
     def model(self, end: Floats, seen: Floats) -> Model:
-        """The kernels' model, with a leading axis of data sets. A prior that they lack becomes the default."""
+        """The kernels' model, with a leading axis of data sets. A prior they lack becomes the default."""
 
         def column(value: Any) -> Any:
             return np.broadcast_to(np.asarray(value, np.float64), end.shape)

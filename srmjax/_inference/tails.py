@@ -5,7 +5,8 @@ the posterior times the quantity searches the whole line afresh, and so finds a 
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from jax import Array
@@ -21,7 +22,8 @@ from srmjax_kernels._release import release_time
 from srmjax_kernels._status import Status
 
 
-class _Tilt(NamedTuple):
+@dataclass(frozen=True)
+class _Tilt:
     """A method of a quantity's components, in a form that can key a compilation."""
 
     law: Callable[..., Any]

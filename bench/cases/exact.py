@@ -11,7 +11,8 @@ import numpy as np
 import srmjax
 from bench.baselines import pysrat
 from bench.harness import Race, Side, case
-from srmjax import Batch, models
+from srmjax import Batch, models, priors
+from srmjax._posterior.chains import diagnose
 from srmjax._run import map_rows, rowwise
 from srmjax_kernels._elementary import log
 
@@ -73,6 +74,27 @@ def _single(quick: bool) -> Race:
         Side(lambda: pysrat.fit("exp", theirs).params_),
         agree,
     )
+
+
+@case("exact-nuts", "inverse Gaussian on NTDS: exact", "NUTS to 4,000 effective draws", 100)
+def _nuts(quick: bool) -> Race:
+    from bench.baselines import gibbs_numpyro as peer
+
+    data, given = srmjax.read("ntds"), {"omega": (81.0, 2.25), "mean": (756.0, 2.75), "shape": (100.0, 1.0)}
+    model = models.InverseGaussian(**{name: priors.Gamma(*prior) for name, prior in given.items()})
+
+    def ours() -> dict[str, float]:
+        post = model.fit(data)
+        return {name: post[name].mean() for name in given}
+
+    def agree(exact: dict[str, float], draws: dict[str, np.ndarray]) -> None:
+        for name, error in diagnose(draws)["mcse"].items():
+            assert abs(draws[name].mean() - exact[name]) < 5 * error
+
+    def share(draws: dict[str, np.ndarray]) -> float:
+        return min(diagnose(draws)["ess"].values()) / 4000
+
+    return Race(Side(ours), Side(peer.nuts(peer.inverse_gaussian(data, **given), 2, 1000, 200), share), agree)
 
 
 def _near(one: Any, other: Any) -> None:

@@ -7,6 +7,7 @@ import sys
 import tomllib
 import warnings
 
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
@@ -38,6 +39,17 @@ def test_a_batch_gets_its_in_process_summary(client):
     batch = MODEL.simulate(60, 64, bins=8)
     found = study.summarize(MODEL, batch, level=0.9, scheduler=client, chunk=30)
     assert_same(found, MODEL.fit(batch).summary(0.9))
+
+
+def test_the_batch_command_gets_its_in_process_table(client, tmp_path):
+    lines = (f"p{i},{n}\n" for i, data in enumerate(MODEL.simulate(30, 64, bins=8)) for n in data.counts)
+    (tmp_path / "long.csv").write_text("project,failures\n" + "".join(lines))
+    command = ["batch", str(tmp_path / "long.csv"), "--by", "project", "-o"]
+    assert main([*command, str(tmp_path / "here.csv")]) == 0
+    assert main([*command, str(tmp_path / "there.csv"), "--scheduler", client.scheduler.address]) == 0
+    here, there = (pd.read_csv(tmp_path / name) for name in ("here.csv", "there.csv"))
+    assert here["status"].tolist() == ["ok"] * 30
+    assert_same(there, here)
 
 
 def test_pieces_keep_their_order_and_are_taken_as_needed(client):

@@ -6,8 +6,10 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import srmjax
+from bench import datasets, faults_left
 from srmjax import DataError, FailureCounts, FailureTimes, FitWarning, _executables
 from srmjax._cli import main
 from srmjax_kernels._forecast_curves import TREND
@@ -31,6 +33,7 @@ def test_a_curve_that_levels_off_gets_numbers():
     assert answers["remaining"]["lower"] <= 500 / np.expm1(4) <= answers["remaining"]["upper"]
     release = answers["release"]["time"]
     assert result.release_time(0.9, 0.005).cdf(release) == pytest.approx(0.9)
+    assert result.release_time(0.9, 0.005).cdf(answers["release"]["median"]) == pytest.approx(0.5)
     assert answers["cheapest_release"]["time"] == result.cheapest_release(200, 1, 11).time > 0
     assert f"test for {release:.3g} time units more" in result.verdict["Release"]
     assert "cannot bound" not in str(result)
@@ -41,6 +44,34 @@ def test_a_target_that_is_met_needs_no_more_testing():
     assert result.answers["release"]["time"] == 0
     assert result.verdict["Release"].startswith("Ready.")
     assert result.verdict["Cost"] == "It is cheapest to release now."
+
+
+def test_a_release_out_of_reach_still_gets_its_even_chance():
+    result = srmjax.assess(srmjax.read("ntds"))
+    release = result.answers["release"]
+    assert release["time"] is None
+    assert result.release_time(0.9, release["mission"]).cdf(release["median"]) == pytest.approx(0.5)
+    assert f"even chance of it takes {release['median']:.0f} days more" in result.verdict["Release"]
+    assert "cannot bound" in result.verdict["Release"]
+
+
+@pytest.mark.parametrize("shape", [1, 2])
+def test_failures_that_die_out_get_a_total_that_holds(shape):
+    row = faults_left.run(faults_left.gamma(shape, 0.97), 100, logs=20)
+    assert row.numbered >= 15
+    assert row.covered >= stats.binom.ppf(0.01, row.numbered, 0.9)
+
+
+def test_real_failures_get_a_total_only_if_they_die_out():
+    assert srmjax.assess(datasets.musa("sys17")).answers["remaining"]["upper"] < 38
+    assert srmjax.assess(datasets.musa("sys1")).answers["remaining"]["unbounded"]
+
+
+@pytest.mark.parametrize("fall", [1e2, 1e5, 1e9])
+def test_a_long_musa_okumoto_log_is_not_called_finite(fall):
+    left = srmjax.assess(times_from(lambda u: (fall**u - 1) / (fall - 1), 10_000)).answers["remaining"]
+    assert left["finite"] < 0.5
+    assert left["median"] is None
 
 
 @pytest.mark.parametrize("inverse", [np.square, lambda u: np.expm1(3 * u) / np.expm1(3)])
@@ -70,6 +101,7 @@ def test_without_growth_nothing_is_promised(data, trend, words):
     assert result.answers["growth"]["trend"] == trend
     assert words in result.verdict["Trend"]
     assert result.answers["release"]["time"] is result.answers["cheapest_release"]["time"] is None
+    assert "even chance" not in result.verdict["Release"]
     assert all("cannot bound" in result.verdict[topic] for topic in ("Faults left", "Release", "Cost"))
     assert 0 <= result.answers["future_failures"]["lower"] < result.answers["future_failures"]["upper"] < 100
     with pytest.warns(FitWarning, match="the prior decides"):

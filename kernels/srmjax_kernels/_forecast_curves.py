@@ -11,11 +11,11 @@ from jax import Array
 from srmjax_kernels._curve import Curve
 from srmjax_kernels._elementary import log, log1mexp, log1p, softplus
 
-FORMS = {"Weibull": 1 / 3, "log-logistic": 1 / 3, "logarithmic": 1 / 6, "power law": 1 / 6}  # prior weights
+FORMS = {"Weibull": 1 / 2, "log-logistic": 1 / 6, "logarithmic": 1 / 6, "power law": 1 / 6}  # prior weights
 N_BOUNDED = 2
 # Log-normal priors, as the median and the sd of the log. The scale is in lengths of the test.
-SHAPE, SCALE = (1.5, 0.6), (1.0, 1.0)
-LOGARITHMIC_SCALE = (0.25, 1.5)  # this form bends more slowly than the bounded ones
+SHAPE, SCALE = (1.5, 0.6), (0.5, 1.0)
+FALL = (3.0, 0.7)  # of the logarithmic form: log(the rate at the start / the rate now)
 
 
 def _by_form(form: Array, *values: Array | float) -> Array:
@@ -59,14 +59,18 @@ def log_normal_weights(values: np.ndarray, median: float, sd: float) -> np.ndarr
 
 def trends() -> np.ndarray:
     """Four rows: each trend's form, shape, scale and prior weight."""
-    blocks = []
-    for form, (name, share) in enumerate(FORMS.items()):
-        median, sd = LOGARITHMIC_SCALE if name == "logarithmic" else SCALE
-        shapes, scales = 2 ** (np.arange(-12, 21) / 6), median * np.exp(sd * np.arange(-16, 11) / 4)
-        if name == "power law":
-            # Its scale is redundant, and no rate rises for ever: the other forms cover one that rises now.
-            shapes, scales = shapes[shapes <= 1], np.ones(1)
-        weights = np.outer(log_normal_weights(shapes, *SHAPE), log_normal_weights(scales, median, sd))
-        columns = np.broadcast_arrays(form, shapes[:, None], scales, share * weights)
-        blocks.append(np.reshape(columns, (4, -1)))
+    shapes, scales = 2 ** (np.arange(-12, 21) / 6), SCALE[0] * np.exp(SCALE[1] * np.arange(-14, 13) / 4)
+    falls = FALL[0] * np.exp(FALL[1] * np.arange(-48, 49) / 12)
+    # No rate rises for ever: the bounded forms cover one that rises now.
+    exponents = shapes[shapes <= 1]
+    both = np.outer(log_normal_weights(shapes, *SHAPE), log_normal_weights(scales, *SCALE))
+    grids = [
+        *[(shapes[:, None], scales, both)] * N_BOUNDED,
+        (1.0, 1 / np.expm1(falls), log_normal_weights(falls, *FALL)),
+        (exponents, 1.0, log_normal_weights(exponents, *SHAPE)),
+    ]
+    blocks = [
+        np.reshape(np.broadcast_arrays(form, shape, scale, share * weights), (4, -1))
+        for form, (share, (shape, scale, weights)) in enumerate(zip(FORMS.values(), grids, strict=True))
+    ]
     return np.hstack(blocks)

@@ -71,7 +71,7 @@ class Assessment(Predictive):
     def _remaining(self) -> Answer:
         spread = dict.fromkeys(("median", "lower", "upper"))
         if not (doubt := self._why_no_total()):
-            spread |= self._spread(self.remaining())
+            spread |= self._spread(self._faults_left())
         return {**spread, "finite": self.finite, "unbounded": doubt}
 
     def _reliability(self) -> Answer:
@@ -84,6 +84,7 @@ class Assessment(Predictive):
         release, reach = self._release_time(asked["reliability"], asked["mission"]), REACH * self.data.end
         now, within = release.cdf([0, reach]).tolist()
         time, doubt = None, self._why_no_growth()
+        median = 0.0 if now >= 0.5 else float(release.median()) if not doubt and within >= 0.5 else None
         if now >= asked["probability"]:
             time, doubt = 0.0, None
         elif not doubt and within >= asked["probability"]:
@@ -93,7 +94,8 @@ class Assessment(Predictive):
                 f"even {words.duration(self.data, reach)} more, {REACH} times the test so far, "
                 f"would leave a risk of {words.percent(1 - within)} of missing it"
             )
-        return {**asked, "met_now": now, "time": time, "date": self._date(time), "unbounded": doubt}
+        times = {"median": median, "time": time, "date": self._date(time)}
+        return {**asked, "met_now": now, **times, "unbounded": doubt}
 
     def _cheapest_release(self, testing: float, before: float, after: float) -> Answer:
         best = self._cheapest(testing, before, after)

@@ -16,13 +16,12 @@ from srmjax._run import map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import _forecast as kernels
 from srmjax_kernels import _quantities as quantities
-from srmjax_kernels._forecast_curves import FORMS, LOGARITHMIC_SCALE, N_BOUNDED, SCALE, SHAPE
+from srmjax_kernels._forecast_curves import FALL, FORMS, N_BOUNDED, SCALE, SHAPE
 from srmjax_kernels._laws import Law
 from srmjax_kernels._release import release_time
 
 CLEAR = 0.9  # a trend with this probability counts as shown
 REACH = 3  # release times are given up to this many further lengths of the test
-_EVIDENCE = 2  # the Bayes factor by which bounded trends must beat the others
 _ONE = np.arange(1)
 
 
@@ -78,9 +77,9 @@ class Predictive:
         """What was assumed, in words."""
         return {
             "form": ", ".join(f"{name} 1/{1 / weight:.0f}" for name, weight in FORMS.items()),
-            "shape": _log_normal(*SHAPE) + "; at most 1 for the power law",
-            "scale": _log_normal(SCALE[0] * self.data.end, SCALE[1])
-            + f"; median {LOGARITHMIC_SCALE[0] * self.data.end:.6g} for the logarithmic form",
+            "shape": _log_normal(*SHAPE) + "; 1 if logarithmic, at most 1 for the power law",
+            "scale": _log_normal(SCALE[0] * self.data.end, SCALE[1]),
+            "fall": _log_normal(*FALL) + ", for log(1 + end / scale) if logarithmic",
             "level": f"exponential, with mean {self.data.n_failures + 1:,} failures over the test",
             "drift": _log_normal(*kernels.DRIFT),
             "dispersion": ", ".join(f"{x:g}" for x in kernels.DISPERSIONS)
@@ -105,7 +104,7 @@ class Predictive:
         """The number of faults not yet found, given that it is finite. Warns if the data cannot bound it."""
         if doubt := self._why_no_total():
             warn(f"the data cannot bound the number of faults left: {doubt}")
-        return self._marginal("remaining", kernels.remaining, discrete=True)
+        return self._faults_left()
 
     def release_time(self, reliability: ArrayLike, mission: ArrayLike) -> Marginal:
         """The further test time after which a mission's reliability stays above the target; inf if never."""
@@ -133,6 +132,9 @@ class Predictive:
     def _marginal(self, name: str, law: Callable[..., Law], *arguments: ArrayLike, **traits: Any) -> Marginal:
         return Marginal(name, self._source, law, arguments, **traits)
 
+    def _faults_left(self) -> Marginal:
+        return self._marginal("remaining", kernels.remaining, discrete=True)
+
     def _release_time(self, reliability: ArrayLike, mission: ArrayLike) -> Marginal:
         target = _validate.probability(reliability, "reliability")
         return self._marginal("release time", release_time, target, _validate.positive(mission, "mission"))
@@ -156,9 +158,11 @@ class Predictive:
         return None if self.growth >= CLEAR else "there is no clear growth yet"
 
     def _why_no_total(self) -> str | None:
-        prior = sum(list(FORMS.values())[:N_BOUNDED])
-        beaten = self.finite * (1 - prior) >= _EVIDENCE * prior * (1 - self.finite)
-        return self._why_no_growth() or (None if beaten else "trends that never level off fit about as well")
+        """A total is given once it is more likely than not that most of the faults have been found."""
+        if doubt := self._why_no_growth():
+            return doubt
+        found_most = self.finite * self._faults_left().cdf(self.data.n_failures)
+        return None if found_most > 0.5 else "trends that never level off, or only much later, fit as well"
 
 
 def checked_costs(costs: ArrayLike) -> tuple[float, float, float]:

@@ -101,12 +101,15 @@ def _reliability(data: Data, answer: Answer, level: float) -> str:
 def _release(data: Data, answer: Answer) -> str:
     target = f"{_asked(answer['reliability'])} reliability over {duration(data, answer['mission'])}"
     now = f"The target, {target}, is met now with probability {percent(answer['met_now'])}."
-    if answer["unbounded"]:
-        return f"Not yet. {now} The data cannot bound the testing that it needs: {answer['unbounded']}."
     if answer["time"] == 0:
         return f"Ready. {now}"
+    sure = f"to reach it with probability {_asked(answer['probability'])}"
+    if answer["median"] and answer["probability"] > 0.5:
+        now += f" An even chance of it takes {duration(data, answer['median'])} more."
+    if answer["unbounded"]:
+        return f"Not yet. {now} The data cannot bound the testing {sure}: {answer['unbounded']}."
     further = f"{duration(data, answer['time'])} more{_until(answer)}"
-    return f"Not yet. {now} To reach it with probability {_asked(answer['probability'])}, test for {further}."
+    return f"Not yet. {now} {sure.capitalize()}, test for {further}."
 
 
 def _cheapest(data: Data, answer: Answer) -> str:

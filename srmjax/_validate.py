@@ -1,6 +1,8 @@
 """Checks on numbers that users pass in."""
 
+import inspect
 import operator
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -64,3 +66,12 @@ def whole(value: Any, name: str, least: int = 1, most: int = 2**62) -> int:
         limit = f"at least {least:,}" if number < least else f"at most {most:,}"
         raise DataError(f"{name} is {number:,}: it must be {limit}")
     return number
+
+
+def options(given: Mapping[str, Any], method: str, fit: Callable[..., Any]) -> None:
+    """Refuse what `fit(problem, ...)` does not take."""
+    if given:
+        known = list(inspect.signature(fit).parameters)[1:]
+        if unknown := sorted(given.keys() - known):
+            takes = f"its options are {', '.join(known)}" if known else "it takes none"
+            raise DataError(f"method {method!r} has no option {unknown[0]!r}: {takes}")

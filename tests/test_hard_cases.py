@@ -153,14 +153,16 @@ def test_importing_and_fitting_leave_jax_in_float32():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "float32"
 
 
-def _evidence(end):
-    return models.GoelOkumoto().fit(FailureTimes([1, 2, 4, 5, 9], end)).log_evidence
-
-
 def test_workers_after_a_fit_in_the_parent():
-    expected = _evidence(40)
+    data, model = FailureTimes([1, 2, 4, 5, 9], 40), models.GoelOkumoto()
+    expected = model.fit(data).log_evidence
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        assert pool.apply_async(_evidence, [40]).get(300) == expected
+        assert pool.apply_async(_evidence, [model, data]).get(300) == expected
+        assert pool.apply_async(model.fit, [data]).get(300).log_evidence == expected
+
+
+def _evidence(model, data):
+    return model.fit(data).log_evidence
 
 
 @quiet

@@ -326,3 +326,11 @@ def test_a_batch_gives_what_single_fits_give(ntds, grouped):
 def test_bad_input_is_refused_by_name(ntds, call, message):
     with pytest.raises(DataError, match=message):
         call(ntds)
+
+
+def test_covariance_matches_the_draws():
+    post = Nonparametric(rate=priors.Gamma(4, 60), n_max=60).fit(FailureTimes([1, 3, 4, 9, 20], end=30))
+    faults, rate = (values - values.mean() for values in post.sample(40_000).values())
+    assert abs(post.cov("faults", "rate") - np.mean(faults * rate)) < 4.5 * np.std(faults * rate) / 200
+    with pytest.raises(DataError, match="jumps"):
+        post.release_time(0.9, 10)

@@ -140,6 +140,14 @@ def rate(joint: Joint) -> Table:
     return Smooth(by_node, joint.rates, joint.span, prior)
 
 
+def covariance(joint: Joint) -> Answer:
+    """Of N and the rate."""
+    weights = joint.weights
+    hidden, rate = (x - weights.mean(x) for x in (joint.hidden, joint.rate / weights.mean(joint.rate)))
+    value, error = weights.estimate(hidden * rate)
+    return value * weights.mean(joint.rate), error / (1 + weights.mean(joint.hidden))
+
+
 def reliability(joint: Joint, mission: Array, least: Array) -> Reliability:
     """Given that at least `least` faults remain; NaN if that cannot be."""
     log_mass = jnp.where((joint.hidden >= least).reshape(joint.log_mass.shape), joint.log_mass, -jnp.inf)

@@ -49,8 +49,13 @@ def _temme_table() -> np.ndarray:
 def _temme_sum(a: Array, eta: Array) -> Array:
     """(Q - erfc(eta sqrt(a / 2)) / 2) / density, to rounding for |eta| <= 1."""
     inverse = 1 / a
-    table = _temme_table().reshape(-1, _TEMME_TERMS, *(1,) * a.ndim)
-    return inverse * polynomial(list(polynomial(list(table), inverse[None])), eta)
+    table = _temme_table()
+    if not a.ndim:  # one small loop, which compiles faster than a loop for each coefficient
+        return inverse * polynomial(list(polynomial(list(table), inverse)), eta)
+    coefficients = list(table[0])
+    for n in reversed(range(_TEMME_TERMS - 2)):
+        coefficients[n] += (n + 2) * coefficients[n + 2] * inverse
+    return inverse * polynomial(coefficients, eta)
 
 
 def _tail_over_density(a: Array, x: Array, lower: Array, depth: Array) -> Array:

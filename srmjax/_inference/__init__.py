@@ -1,11 +1,10 @@
 """The ways to a parametric model's posterior. Each module named here has `fit(problem, **options)`."""
 
-import inspect
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from srmjax import priors
+from srmjax import _validate, priors
 from srmjax._errors import DataError
 from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.problem import Problem
@@ -41,11 +40,7 @@ def fit(problem: Problem, method: str | None, options: dict[str, Any]) -> CurveP
         cause = "this model with these priors does not support" if method in _METHODS else "there is no"
         raise DataError(f"{cause} method {method!r}: {problem.spec.name} supports {', '.join(able)}")
     function = import_module(f"{__name__}.{_METHODS[method][0]}").fit
-    if options:
-        known = list(inspect.signature(function).parameters)[1:]
-        if unknown := sorted(options.keys() - known):
-            takes = f"its options are {', '.join(known)}" if known else "it takes none"
-            raise DataError(f"method {method!r} has no option {unknown[0]!r}: {takes}")
+    _validate.options(options, method, function)
     post: CurvePosterior = function(problem, **options)
     post._warn_if_prior_decides()
     return post

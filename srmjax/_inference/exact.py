@@ -35,7 +35,7 @@ class ExactPosterior(CurvePosterior):
 
     def _scale(self, name: str) -> Marginal:
         laws = self._mixtures.view(lambda m: GammaMixture(m.weights, m.shape, np.negative(m.log_rate)))
-        moments = self._problem.integral.moments[:, 0]
+        moments = self._problem.integral.moments[:, :1]
         return Marginal(name, laws, tails=self._tails(quantities.scale), moments=moments)
 
     def _theta(self, name: str, index: int, support: tuple[float, float]) -> Marginal:
@@ -45,7 +45,10 @@ class ExactPosterior(CurvePosterior):
             source, first = self._problem.quadratures(axis), source
             source.failed = first.failed
         laws = source.view(lambda state: on_nodes(outer_parameter, state[0], state[1].free[axis]))
-        tails, moments = self._tails(quantities.parameter, index), self._problem.integral.moments[:, 1 + axis]
+        tails, moments = (
+            self._tails(quantities.parameter, index),
+            self._problem.integral.moments[:, 1 + axis, None],
+        )
         return Marginal(name, laws, support=support, tails=tails, moments=moments)
 
     def _sample(self, n: int, seed: int) -> dict[str, Floats]:

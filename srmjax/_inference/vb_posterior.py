@@ -29,18 +29,8 @@ class Solved(NamedTuple):
     width: int  # factors for each
 
 
-class _Known(Marginal):
-    """A marginal whose mean and variance come from elsewhere."""
-
-    moments: Callable[[], tuple[Floats, Floats]]  # each [rows, arguments]
-
-    @cached_property
-    def _mean_and_var(self) -> tuple[Floats, Floats]:
-        mean, var = self.moments()
-        if not (self._tails and self._tails.heavy):
-            return mean, var
-        first, second = (np.isinf(self._far("component_log_moment", order)) for order in (1, 2))
-        return np.where(first & ~np.isnan(mean), np.inf, mean), np.where(second & ~np.isnan(var), np.inf, var)
+def _exactly(mean: Floats, var: Floats) -> Floats:
+    return np.stack([mean, var, np.zeros_like(mean)], axis=-1)
 
 
 class VariationalPosterior(CurvePosterior):
@@ -83,9 +73,8 @@ class VariationalPosterior(CurvePosterior):
         return self._source(lambda q, *_: q, [1])
 
     def _known(self, name: str, law: Callable[..., Law], column: int, **traits: Any) -> Marginal:
-        marginal = _Known(name, self._factors, law, **traits)
-        marginal.moments = lambda: (self._moments[:, column, None], self._moments[:, column + 3, None])
-        return marginal
+        moments = _exactly(self._moments[:, column, None], self._moments[:, column + 3, None])
+        return Marginal(name, self._factors, law, moments=moments, **traits)
 
     def remaining(self) -> Marginal:
         """The number of faults not yet found."""
@@ -95,9 +84,8 @@ class VariationalPosterior(CurvePosterior):
     def mtbf(self, t: ArrayLike) -> Marginal:
         """1 / intensity at time t. Its mean is often infinite; its median never is."""
         t = _validate.nonnegative(t, "t")
-        marginal = _Known("MTBF", self._mixtures, quantities.mtbf, [t])
-        marginal.moments = lambda: Marginal("MTBF", self._factors, laws.MtbfMoments, [t])._mean_and_var
-        return marginal
+        moments = _exactly(*Marginal("MTBF", self._factors, laws.MtbfMoments, [t])._mean_and_var)
+        return Marginal("MTBF", self._mixtures, quantities.mtbf, [t], moments=moments)
 
     def _parameter(self, name: str) -> Marginal:
         if name == "omega":

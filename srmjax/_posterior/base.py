@@ -1,14 +1,15 @@
 """What every posterior offers, whatever the model and the method."""
 
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from srmjax import _validate
-from srmjax._errors import DataError, warn
+from srmjax._errors import DataError, FitWarning, warn
 from srmjax._posterior.marginal import Marginal, Values
 from srmjax._validate import Floats
 from srmjax_kernels._status import Status
@@ -25,6 +26,12 @@ def labels(codes: np.ndarray, shape: tuple[int, ...]) -> Any:
     return _LABELS[codes].reshape(shape)[()]
 
 
+def _refit(model: Any, data: Any, method: str | None, options: dict[str, Any]) -> "Posterior":
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)  # the first fit gave them, and `notes` has them
+        return model.fit(data, method, **options)
+
+
 class Posterior(ABC):
     """The result of `model.fit`. For a batch, every answer has a leading axis of data sets.
 
@@ -34,6 +41,7 @@ class Posterior(ABC):
 
     method: str
     priors: Mapping[str, Any]
+    _made_by: tuple[Any, Any, str | None, dict[str, Any]]  # the model, and the arguments of its `fit`
 
     def __init__(self, model: str, names: tuple[str, ...], shape: tuple[int, ...], codes: np.ndarray) -> None:
         self._model, self._names, self._shape, self._codes = model, names, shape, codes
@@ -44,6 +52,14 @@ class Posterior(ABC):
         outcome = f"{self._shape[0]:,} data sets" if self._shape else f"status {self.status}"
         priors = "; ".join(f"{name}: {prior}" for name, prior in self.priors.items())
         return f"<Posterior of {self._model} by {self.method}, {outcome}. Priors: {priors}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A posterior computes its answers on demand, and fits are deterministic.
+        return _refit, self._made_by
+
+    def __iter__(self) -> Iterator[str]:
+        """The parameters' names."""
+        return iter(self._names)
 
     def __getitem__(self, name: str) -> Marginal:
         """A parameter's marginal."""

@@ -70,9 +70,9 @@ class Marginal:
     ) -> None:
         """Made by posteriors only: `law(state, *scalars)` is a kernel, or None if the state is the law.
 
-        `moments` holds each row's mean, variance and their error, if the fit has found them already.
+        `moments` is [rows, arguments, (mean, variance, their error)], if the method has them at hand.
         """
-        self._known = None if moments is None else (moments[:, None, :2], moments[:, 2])
+        self._known = None if moments is None else (moments[..., :2], moments[..., 2].max(axis=1, initial=0))
         self._name, self._source, self._law = name, source, law
         self._support, self._discrete, self._tails = support, discrete, tails
         try:

@@ -1,7 +1,7 @@
 """The base of every parametric model."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -9,13 +9,12 @@ from srmjax import _inference
 from srmjax._batch import Batch
 from srmjax._data import Data
 from srmjax._errors import DataError
+from srmjax._inference import point, simulate
 from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.problem import Problem
 from srmjax._inference.spec import Spec, checked_prior
+from srmjax._posterior.point import PointFit
 from srmjax_kernels._curve import Curve
-
-if TYPE_CHECKING:
-    from srmjax._inference.point import PointFit
 
 
 class NHPP:
@@ -57,18 +56,16 @@ class NHPP:
 
         "vb" takes `tol` and `n_max`. The two samplers take `chains`, `draws`, `warmup` and `seed`.
         """
-        return _inference.fit(Problem(self._spec, data), method, options)
+        post = _inference.fit(Problem(self._spec, data), method, options)
+        post._made_by = self, data, method, options
+        return post
 
-    def mle(self, data: Data | Batch) -> "PointFit":
+    def mle(self, data: Data | Batch) -> PointFit:
         """The maximum-likelihood estimate. Priors are ignored, but fixed parameters stay fixed."""
-        from srmjax._inference import point
-
         return point.mle(Problem(self._spec, data))
 
-    def map(self, data: Data | Batch) -> "PointFit":
+    def map(self, data: Data | Batch) -> PointFit:
         """The mode of the posterior density of the parameters."""
-        from srmjax._inference import point
-
         return point.mode(Problem(self._spec, data))
 
     def simulate(
@@ -86,8 +83,6 @@ class NHPP:
         `bins` is a number of equal intervals, or their ends. A parameter missing from `params` is drawn
         from its prior, which must be given and proper. The batch's `params` holds the true values.
         """
-        from srmjax._inference import simulate
-
         return simulate.datasets(self._spec, size, end, params, bins, failures, seed)
 
     def numpyro(self, data: Data, **params: Any) -> dict[str, Any]:

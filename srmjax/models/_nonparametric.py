@@ -1,6 +1,5 @@
 """The nonparametric order-statistic model."""
 
-import inspect
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -56,11 +55,10 @@ class Nonparametric:
         method = "exact" if method is None else method
         if method not in list(_METHODS):
             raise DataError(f"there is no method {method!r}: Nonparametric supports {', '.join(_METHODS)}")
-        known = list(inspect.signature(_METHODS[method]).parameters)[1:]
-        if unknown := sorted(options.keys() - known):
-            takes = f"its options are {', '.join(known)}" if known else "it takes none"
-            raise DataError(f"method {method!r} has no option {unknown[0]!r}: {takes}")
-        return _METHODS[method](Problem(self._prior, data), **options)
+        _validate.options(options, method, _METHODS[method])
+        post = _METHODS[method](Problem(self._prior, data), **options)
+        post._made_by = self, data, method, options
+        return post
 
     def sensitivity(
         self,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 # Influences of n_max that deserve a warning: where it is the prior's own end, and where it cuts one off.
 _DECISIVE, _TRUNCATING = 0.1, 1e-3
 _NEGLIGIBLE = 1e-3  # of a fault
+_DISCRETE = "since the nonparametric F moves only in jumps"
 
 
 class NonparametricPosterior(Posterior):
@@ -82,6 +83,21 @@ class NonparametricPosterior(Posterior):
     def mean_value(self, t: ArrayLike) -> Marginal:
         """N F(t), the expected number of failures by time t in a test like this one."""
         return self._found("mean value", t, scaled=True)
+
+    def cov(self, first: str, second: str) -> Values:
+        """The covariance of two parameters."""
+        if self._index(first) == self._index(second):
+            return self[first].var()
+        covariance = self._joints.evaluate(lambda joint, _: rowwise(laws.covariance, joint), "the covariance")
+        return self._shaped(covariance)
+
+    def intensity(self, t: ArrayLike) -> NoReturn:
+        raise DataError(f"there is no intensity or MTBF, {_DISCRETE}: ask for future_failures or reliability")
+
+    mtbf = intensity
+
+    def release_time(self, reliability: ArrayLike, mission: ArrayLike) -> NoReturn:
+        raise DataError(f"there is no release time, {_DISCRETE}: use a parametric model, or srmjax.assess")
 
     def kaplan_meier(self, t: ArrayLike, faults: ArrayLike) -> Values:
         """The Kaplan-Meier estimate of F(t) if there are so many faults in all; NaN past the end of test."""

@@ -3,14 +3,13 @@
 Prints the paper's figures beside ours, and draws its five plots.
 """
 
-import argparse
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
+from _shared import options, save
 from matplotlib.figure import Figure
 
 import srmjax
+from srmjax import plots
 from srmjax.models import DiscreteJelinskiMoranda, ImpreciseGeometric
 
 RUNS = [10, 30, 60]
@@ -49,12 +48,10 @@ def worked_example() -> Figure:
     figure, m = Figure((9, 3.4), layout="constrained"), np.arange(401)
     alone, beside = figure.subplots(1, 2, sharey=True)
     for axes in (alone, beside):
-        axes.fill_between(m, *fit.cdf_bounds(m), alpha=0.6, label="imprecise, strength 1")
-        axes.set_xlabel("runs after the third failure")
+        plots.imprecise(fit, m[-1], ax=axes).label_outer()
     beside.plot(m, 1 - (1 - PRINTED_PROBABILITY) ** m, "k:", label="Jelinski-Moranda, as printed")
     beside.plot(m, 1 - (1 - point.probability) ** m, "C3", label="Jelinski-Moranda, ours")
     beside.legend(loc="center right")
-    alone.set_ylabel("chance of a failure")
     return figure
 
 
@@ -86,17 +83,12 @@ def forecasts(runs: np.ndarray) -> Figure:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, help="a folder for the figures")
-    parser.add_argument("--quick", action="store_true", help="no effect: this example is always short")
-    out = parser.parse_args().out
+    out = options(__doc__).out
     runs = np.diff(srmjax.read("ntds").times, prepend=0)
     figures = {"imprecise-bounds": worked_example(), "imprecise-forecasts": forecasts(runs)}
     errors(runs)
     if out:
-        out.mkdir(parents=True, exist_ok=True)
-        for name, figure in figures.items():
-            figure.savefig(out / f"{name}.png", dpi=80)
+        save(figures, out)
 
 
 if __name__ == "__main__":

@@ -3,16 +3,16 @@
 Prints the paper's figures beside ours, and draws its plots. The traces of the chain need ArviZ.
 """
 
-import argparse
 import warnings
 from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from _shared import options, save
 from matplotlib.figure import Figure
 
 import srmjax
+from srmjax import plots
 from srmjax.models import JelinskiMoranda, Nonparametric
 
 ROWS = ["P(none left)", "mean of N", "median", "2.5%", "97.5%"]
@@ -59,39 +59,29 @@ def compare(name: str, model: Nonparametric, data: srmjax.FailureTimes, quick: b
     return post, point
 
 
-def band(axes, x, marginal) -> None:
-    axes.fill_between(x, *marginal.interval(0.95), alpha=0.25, linewidth=0, label="95% band")
-    axes.plot(x, marginal.mean(), label="posterior mean")
-
-
-def analysis(data, post, point, points: int, width: int, truth: bool) -> Figure:
-    """The data, F, N, the fit bands and the next failure."""
-    figure = Figure(figsize=(13, 7), layout="constrained")
-    seen, exponential, f, total, fit, reliability = figure.subplots(2, 3).ravel()
+def analysis(data, post, point, points: int, truth: bool) -> Figure:
+    """The data, F, the faults left, the fit bands and the next failure."""
+    figure = Figure(figsize=(12, 6.5), layout="constrained")
+    seen, exponential, f, left, fit, reliability = figure.subplots(2, 3).ravel()
     k, (faults, rate) = data.n_failures, point.params.values()
     t = np.linspace(0, data.end, points)
 
     seen.step([0, *data.times, data.end], [*range(k + 1), k], where="post")
     seen.set(xlabel="time", ylabel="failures")
     exponential.plot(t, -np.expm1(-rate * t), "C3--", label="Jelinski-Moranda")
-    band(f, t, post.discovery_cdf(t))
+    plots.nonparametric(post, ax=f)
     f.plot(t, -np.expm1(-post["rate"].mean() * t), "C2--", label="prior mean")
     assumed = TRUE_FAULTS if truth else faults
     for axes in (exponential, f):
         axes.plot(t, post.kaplan_meier(t, assumed), "k:", label=f"Kaplan-Meier, N = {assumed:.0f}")
         axes.set(xlabel="time", ylabel="F")
 
-    n = np.arange(k, post.diagnostics["n_max"] + 1)
-    total.hist(n, np.arange(k, n[-1] + width + 1, width), weights=post["faults"].pmf(n))
-    total.set(xlabel="N", ylabel="posterior probability")
+    plots.remaining(post, ax=left)
+    plots.qq(post, level=0.8, ax=fit)
 
-    bands = post.fit_bands(0.8, draws=10 * points)
-    fit.fill_between(bands.index, bands.lower, bands.upper, alpha=0.25, linewidth=0, label="10% to 90%")
-    fit.plot(bands["median"], label="median")
-    fit.plot(bands.time, "k.", label="observed")
-    fit.set(xlabel="failure", ylabel="time")
-
-    band(reliability, t, post.reliability(t, given_remaining=True))
+    chance = post.reliability(t, given_remaining=True)
+    reliability.fill_between(t, *chance.interval(0.95), alpha=0.22, linewidth=0, label="95% interval")
+    reliability.plot(t, chance.mean(), label="mean")
     reliability.plot(t, np.exp(-max(faults - k, 1) * rate * t), "C3--", label="Jelinski-Moranda")
     reliability.set(xlabel="time after the test", ylabel="reliability, given that a fault remains")
     if truth:
@@ -99,8 +89,8 @@ def analysis(data, post, point, points: int, width: int, truth: bool) -> Figure:
         reliability.plot(t, survival ** (TRUE_FAULTS - k), "k", label="truth")
         for axes in (exponential, f):
             axes.plot(t, true_cdf(t), "k", label="truth")
-    for axes in (exponential, f, fit, reliability):
-        axes.legend()
+    for axes in (exponential, f, reliability):
+        axes.legend(fontsize="small")
     return figure
 
 
@@ -118,25 +108,22 @@ def traces(model: Nonparametric, data: srmjax.FailureTimes) -> Figure:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, help="a folder for the figures")
-    parser.add_argument("--quick", action="store_true", help="no sampler, no sensitivity, coarse figures")
-    options = parser.parse_args()
+    given = options(__doc__, quick="no sampler, no sensitivity, coarse figures")
     warnings.simplefilter("ignore", srmjax.FitWarning)  # each fit's notes are printed instead
 
-    figures, points = {}, 12 if options.quick else 120
-    for name, model, data, width in (
-        ("Weibull", Nonparametric(weight=1, rate=0.13, n_max=1000), weibull_data(), 20),
-        ("NTDS", Nonparametric(weight=1, rate=0.0064, n_max=200), ntds_data(), 2),
+    figures, points = {}, 12 if given.quick else 120
+    for name, model, data in (
+        ("Weibull", Nonparametric(weight=1, rate=0.13, n_max=1000), weibull_data()),
+        ("NTDS", Nonparametric(weight=1, rate=0.0064, n_max=200), ntds_data()),
     ):
-        post, point = compare(name, model, data, options.quick)
-        if options.out:
-            figures[name.lower()] = analysis(data, post, point, points, width, truth=name == "Weibull")
-            if name == "Weibull" and not options.quick and find_spec("arviz"):
-                figures["chain"] = traces(model, data)
-    for name, figure in figures.items():
-        options.out.mkdir(parents=True, exist_ok=True)
-        figure.savefig(options.out / f"nonparametric-{name}.png", dpi=70)
+        post, point = compare(name, model, data, given.quick)
+        if given.out:
+            simulated = name == "Weibull"
+            figures[f"nonparametric-{name.lower()}"] = analysis(data, post, point, points, truth=simulated)
+            if simulated and not given.quick and find_spec("arviz"):
+                figures["nonparametric-chain"] = traces(model, data)
+    if given.out:
+        save(figures, given.out)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from srmjax._errors import DataError, DataWarning, warn
 from srmjax._validate import Floats, nonnegative, require, scalar
 
 MAX_COUNT = 1e12
+SECONDS_IN = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 
 
 class _Failures:
@@ -19,7 +20,7 @@ class _Failures:
 
     # Set by `srmjax.read`, where the file tells.
     unit: str | None = None  # of time, in the plural: "days"
-    start: datetime | None = None  # the date of time 0, for dated data; their unit is days
+    start: datetime | None = None  # the date of time 0, for dated data; their unit is one of SECONDS_IN
     notes: tuple[str, ...] = ()  # what was understood of the file, a sentence each
 
     def __repr__(self) -> str:
@@ -92,7 +93,8 @@ Data = FailureTimes | FailureCounts
 def date_at(data: Data, time: Any) -> datetime | None:
     """The date of a time since the start of test; None for undated data, and past the calendar's end."""
     try:
-        return data.start and data.start + timedelta(seconds=round(float(time) * 86_400))
+        unit = SECONDS_IN.get(data.unit or "", SECONDS_IN["days"])
+        return data.start and data.start + timedelta(seconds=round(float(time) * unit))
     except (OverflowError, ValueError):
         return None
 

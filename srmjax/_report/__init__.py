@@ -4,7 +4,6 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Sequence
-from datetime import timedelta
 from importlib.resources import files
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ import srmjax
 from srmjax import plots
 from srmjax._assess import Assessment, words
 from srmjax._assess.backtest import Trial
-from srmjax._data import Data
+from srmjax._data import Data, date_at
 from srmjax._readers import printable
 
 _STYLE = {
@@ -89,7 +88,7 @@ def _number(value: float, digits: int = 3) -> str:
 
 def _moment(data: Data, time: float) -> str:
     """A time within the test: for dated data its day, with the hour if bins may be shorter than a day."""
-    if data.start is None:
+    moment, last = date_at(data, time), date_at(data, data.end)
+    if not (moment and last and data.start):
         return _number(time, 5)
-    moment = data.start + timedelta(seconds=round(time * 86_400))
-    return f"{moment:%Y-%m-%d %H:%M}" if data.end < 20 else moment.date().isoformat()
+    return f"{moment:%Y-%m-%d %H:%M}" if (last - data.start).days < 20 else moment.date().isoformat()

@@ -66,6 +66,7 @@ def time_axis(ax: Axes, data: Data, stop: float) -> tuple[float, str]:
     origin, start = 0.0, data.start and data.start.replace(tzinfo=None)
     # Ticks are placed past the limits too, and must stay within the calendar.
     dated = start is not None and 2 * stop < min(start - datetime.min, datetime.max - start).days
+    dated &= data.unit in (None, "days")  # Matplotlib's dates count days
     if dated:
         origin, locator = float(dates.date2num(start)), dates.AutoDateLocator(minticks=3, maxticks=7)
         ax.xaxis_date()

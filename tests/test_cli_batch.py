@@ -12,6 +12,7 @@ import pytest
 
 from srmjax import Batch, FailureCounts, models, read
 from srmjax._cli import _batch, main
+from srmjax._cli._datasets import files_in
 
 INPUTS = Path(__file__).parent / "inputs"
 COUNTS = {"b": [5, 9, 7, 0, 6, 4, 3, 0, 2, 1, 0, 1], "a": [20, 11, 7, 5, 3, 2, 2, 1, 0, 1, 0, 0]}
@@ -162,3 +163,10 @@ def test_a_cluster_gives_the_same_rows(batch, tmp_path, monkeypatch):
     with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
         assert batch(path, "--by", "Project", "--scheduler", cluster.scheduler_address).out == alone
         assert cluster.workers[0].state.executed_count == 2
+
+
+def test_a_folder_within_a_folder_is_reported(tmp_path, capsys):
+    (tmp_path / "older").mkdir()
+    (tmp_path / "a.csv").touch()
+    assert files_in([str(tmp_path)], None) == [str(tmp_path / "a.csv")]
+    assert "skipped the folders within it: 'older'" in capsys.readouterr().err

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import sys
 from pathlib import Path
 
@@ -173,3 +174,17 @@ def test_every_method_prints(args, fit, capsys):
     summary = fit("ntds", "--mission", 10, *args.split())["summary"]
     assert main(["fit", "ntds", "--mission", "10", *args.split()]) == 0
     assert summary.keys() <= set(capsys.readouterr().out.split()) and len(summary) >= 2
+
+
+@pytest.mark.parametrize("method", ["mle", "map"])
+def test_point_estimates_give_a_plug_in_reliability(method, fit):
+    summary = fit("ntds", "--method", method, "--mission", 10)["summary"]
+    omega, rate = summary["omega"]["mean"], summary["rate"]["mean"]
+    chance = math.exp(-omega * (math.exp(-250 * rate) - math.exp(-260 * rate)))
+    assert summary["reliability"] == {"mean": pytest.approx(chance), "sd": None, "lower": None, "upper": None}
+
+
+def test_plug_in_reliability_of_jelinski_moranda(fit):
+    summary = fit("ntds", "--model", "jm", "--mission", 10)["summary"]
+    hazard = (summary["faults"]["mean"] - 26) * summary["rate"]["mean"]
+    assert summary["reliability"]["mean"] == pytest.approx(math.exp(-10 * hazard))

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -192,3 +193,15 @@ class TestAnyInputGivesDataOrADataError:
         data_or_error(content, **options)
         with suppress(DataError):
             list(read_many(io.BytesIO(content), Options(**options), by="1"))
+
+
+def test_a_stray_cell_far_from_the_table(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["A2"], book.active["IV65536"] = "FT", 3, 1
+    book.save(tmp_path / "sparse.xlsx")
+    assert_refused(tmp_path / "sparse.xlsx", "cells for each that is filled", 10 * MB)
+
+    content = (INPUTS / "week-bugs.xls").read_bytes()
+    number = content.rindex(b"\xbd\x00\x12\x00") + 4  # two numbers, whose row and column follow
+    moved = content[:number] + b"\xff\xff\xfe\x00" + content[number + 4 :]
+    assert_refused(io.BytesIO(moved), "cells for each that is filled", 10 * MB)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from srmjax._cli import _output, _results
 from srmjax._data import Data
 from srmjax._errors import DataError, DataWarning
-from srmjax._readers import LayoutError, Options, name_of, printable, read_many
+from srmjax._readers import LayoutError, Options, listing, name_of, printable, read_many
 from srmjax.models._discrete_runs import as_runs
 
 
@@ -27,10 +27,12 @@ def files_in(paths: list[str], out: Path | None) -> list[str]:
             files.append(path)
             continue
         try:
-            found = [file for file in sorted(Path(path).iterdir()) if file.is_file()]
+            found = [file for file in sorted(Path(path).iterdir()) if not file.name.startswith((".", "~$"))]
         except OSError as error:
             raise DataError(f"{path}: it cannot be read ({error.strerror})") from None
-        found = [file for file in found if not file.name.startswith((".", "~$"))]
+        if folders := [file.name for file in found if file.is_dir()]:
+            _output.warning(f"{path}: skipped the folders within it: {listing(folders)}")
+        found = [file for file in found if file.is_file()]
         found = [file for file in found if not (out and _results.is_earlier_result(file, out))]
         if not found:
             raise DataError(f"{path}: the folder has no files")

@@ -24,8 +24,8 @@ _FIGURES = {
     "bic": "BIC",
     "elbo": "lower bound on the log evidence",
     "none_left": "chance that no fault is left",
+    "next_run_fails": "chance that the next run fails",
 }
-_FIGURES["next_run_fails"] = "chance that the next run fails"
 
 
 @with_read_options
@@ -92,7 +92,8 @@ def _mission_words(job: Job, data: Data) -> str:
         return ""
     length = f"{_output.number(job.mission)} runs" if job.takes_runs else _output.duration(data, job.mission)
     until = f", until {_output.day(data, data.end + job.mission)}" if data.start else ""
-    return f"no failure in the next {length}{until}"
+    caveat = ", if the estimates are exact" * (job.method in POINT_METHODS)
+    return f"no failure in the next {length}{until}{caveat}"
 
 
 def _figures(figures: dict[str, Any]) -> list[str]:

@@ -65,7 +65,7 @@ _READING: Described = {
     "start": (str, "TIME", "The start of test: a number, or a date for dated data."),
     "end": (str, "TIME", "The end of test: a number, or a date for dated data."),
     "range": (str, "FIRST:LAST", "The failures or intervals to keep, counted from 1."),
-    "unit": (str, "NAME", "The name of the unit of time. It converts nothing."),
+    "unit": (str, "NAME", "The unit of time: seconds to weeks for dated data, otherwise only a name."),
     "date_order": (str, "ORDER", "dmy, mdy or ymd, for dates such as 03/04/24."),
     "decimal": (str, "MARK", "The decimal mark: '.' or ','."),
     "encoding": (str, "NAME", "The encoding of a text file, such as cp1251."),

@@ -7,6 +7,7 @@ import numpy as np
 
 from srmjax import models
 from srmjax._batch import Batch
+from srmjax._cli import _plug_in
 from srmjax._data import Data
 
 POINT_METHODS = ("mle", "map")
@@ -69,6 +70,9 @@ class Job:
             for name, value in point.params.items()
             if name not in fixed
         }
+        if self.mission is not None:
+            chance = _plug_in.reliability(self.model, point, data, self.mission)
+            summary["reliability"] = _row(np.where(exists, chance, np.nan))
         figures = {"log_likelihood": point.log_likelihood}
         figures |= {"aic": point.aic, "bic": point.bic} if method == "mle" else {}
         figures |= {"next_run_fails": point.probability} if self.takes_runs else {}

@@ -7,7 +7,7 @@ from typing import Any
 from srmjax import _validate, models, priors
 from srmjax._cli._input import Described, option_group
 from srmjax._cli._job import POINT_METHODS, Job
-from srmjax._errors import DataError, warn
+from srmjax._errors import DataError
 from srmjax._readers import key
 from srmjax.study import _fields
 
@@ -81,9 +81,6 @@ def job_from(choices: dict[str, Any]) -> Job:
         raise DataError(f"the model {name} has no method {method!r}: it supports {able}")
     if options and (method in POINT_METHODS or name == "imprecise"):
         raise DataError(f"--{next(iter(options)).replace('_', '-')} does not apply to {method or name}")
-    if mission is not None and method in POINT_METHODS:
-        warn(f"--mission is left out: {method} gives no posterior of the reliability")
-        mission = None
     return Job(model, method, options, level, mission)
 
 

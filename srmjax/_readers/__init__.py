@@ -18,9 +18,10 @@ from srmjax._readers._header import table_in
 from srmjax._readers._layouts import log_of
 from srmjax._readers._names import key
 from srmjax._readers._options import DateOrder, Kind, Mark, Moment, Options, option
+from srmjax._readers._periods import date_periods
 from srmjax._readers._quoting import as_text, listing, plural, printable, quote
 from srmjax._readers._roles import has_dates, roles_in
-from srmjax._readers._rows import filtered, only_bugs
+from srmjax._readers._rows import filtered, filtered_columns, only_bugs
 from srmjax._readers._sources import Sheets, name_of, sheets_of
 from srmjax._readers._table import LayoutError, Table, text_of
 from srmjax._readers._window import data_of
@@ -30,6 +31,7 @@ __all__ = [
     "Options",
     "as_text",
     "key",
+    "listing",
     "name_of",
     "plural",
     "printable",
@@ -68,9 +70,10 @@ def read(
         where: Filters on rows, as "Priority=High,Highest" or "Status!=Duplicate". In a tracker's export
             only bugs are kept, unless a filter is on the type or label, or is "all".
         start: The start of test on the file's clock: a number, or a date for dated data.
-        end: The end of test likewise; for dated data, also a number of days since the start.
+        end: The end of test likewise; for dated data, also a length of time since the start.
         range: The first and last failure or interval to keep, counted from 1, as "7:12" or (7, 12).
-        unit: The name of the unit of time. It converts nothing.
+        unit: The unit of time. Dates are converted to it ("seconds" to "weeks"; by default "days"),
+            and numbers are only labelled.
         date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/24.
         decimal: The decimal mark, "." or ",".
         encoding: The encoding of a text file, such as "cp1251".
@@ -158,8 +161,9 @@ def _usable(sheets: Sheets, options: Options, by: str | None) -> list[str]:
 
 
 def _columns(table: Table, options: Options, by: int | None = None) -> Columns:
-    roles = roles_in(table, options, by)
     keep = filtered(table, options)
+    date_periods(table, by)
+    roles = roles_in(table, options, by)
     if not keep.all():
         if "gap" in roles and "time" not in roles and np.ptp(np.flatnonzero(keep)) >= keep.sum():
             warn("the filter leaves out rows between others, and the time in them with it", DataWarning)
@@ -175,6 +179,7 @@ def _data(columns: Columns, options: Options) -> Data:
 
 def _groups(table: Table, by: str, options: Options) -> Iterator[tuple[str, Data | DataError]]:
     column = table.find(by)[0]
+    everyone = dict.fromkeys(map(text_of, table.columns[column]))
     columns = _columns(table, options, column)
     numbers: dict[str, int] = {}
     groups = np.array(
@@ -188,3 +193,7 @@ def _groups(table: Table, by: str, options: Options) -> Iterator[tuple[str, Data
             yield name, _data(columns.group(rows), options)
         except DataError as error:
             yield name, DataError(str(error))
+    if column not in filtered_columns(table, options):
+        for name in everyone:
+            if name and name not in numbers:
+                yield name, DataError("none of its rows is kept as a failure")

@@ -10,10 +10,12 @@ from srmjax._readers import _dates
 from srmjax._readers._names import is_unit, key, unit_in, unit_in_prose
 from srmjax._readers._numbers import numbers
 from srmjax._readers._options import Options
-from srmjax._readers._quoting import listing, quote
+from srmjax._readers._quoting import listing, plural, quote
 from srmjax._readers._roles import Roles, has_dates, is_coded_date, sample_of
 from srmjax._readers._table import Table, is_blank, text_of
 from srmjax._validate import Floats
+
+_DURATION = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 
 
 @dataclass
@@ -31,6 +33,15 @@ class Columns:
     def keep(self, rows: np.ndarray) -> None:
         self.values = {role: column[rows] for role, column in self.values.items()}
         self.rows = self.rows[rows]
+
+    def add_up(self, role: str) -> None:
+        """Merge neighbouring rows that have the same value in `role`."""
+        first_rows = np.flatnonzero(np.diff(self.values[role], prepend=np.nan))
+        if repeats := len(self.rows) - len(first_rows):
+            self.notes.append(f"Added {plural(repeats, 'row')} to others of the same interval.")
+            counts = np.add.reduceat(self.values["count"], first_rows)
+            self.keep(first_rows)
+            self.values["count"] = counts
 
     def group(self, rows: np.ndarray) -> "Columns":
         group = Columns(self.table, dict(self.roles), self.values, self.rows, self.unit, self.calendar)
@@ -74,13 +85,16 @@ class Log:
 
 
 def columns_in(table: Table, roles: Roles, options: Options) -> Columns:
-    values, calendar = {}, None
+    values, calendar, timed = {}, None, False
     for role, (column, sense) in roles.items():
         if role == "time" and has_dates(table, roles):
             values[role], calendar = _instants(table, column, options)
             continue
         if role == "time" and sense in ("period", "chosen"):
             _drop_prefix(table, column)
+        if role == "gap" and _DURATION.fullmatch(text_of(table.columns[column][0])):
+            values[role], timed = np.array([_hours(text_of(cell)) for cell in table.columns[column]]), True
+            continue
         values[role] = numbers(table, column, options.decimal, whole=role in ("count", "cumulative"))
     used = {column for column, _ in roles.values()}
     if ignored := [n for i, n in enumerate(table.names) if n and i not in used and not calendar]:
@@ -90,8 +104,13 @@ def columns_in(table: Table, roles: Roles, options: Options) -> Columns:
         names = names[-1:]  # in "week, length, count", time is in the unit of the lengths
     lines = [line for line in table.prose[-1:] if is_unit(line)]
     units = [*map(unit_in, [*names, table.units, *lines]), unit_in_prose(" ".join(table.prose))]
-    unit = "days" if calendar else next(filter(None, units), None)
+    unit = "days" if calendar else "hours" if timed else next(filter(None, units), None)
     return Columns(table, roles, values, np.arange(len(table.lines)), unit, calendar)
+
+
+def _hours(text: str) -> float:
+    found = _DURATION.fullmatch(text)
+    return int(found[1]) + int(found[2]) / 60 + float(found[3]) / 3600 if found else np.nan
 
 
 def _drop_prefix(table: Table, column: int) -> None:

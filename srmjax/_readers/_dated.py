@@ -4,10 +4,15 @@ import calendar
 
 import numpy as np
 
+from srmjax._errors import DataError
 from srmjax._readers._checks import counts_per_row
 from srmjax._readers._columns import Columns, Log
 from srmjax._readers._dates import DAY, moment_at, show
+from srmjax._readers._names import key
+from srmjax._readers._options import option
 from srmjax._readers._quoting import plural
+
+_ONE_REPORT = ("bug", "defect", "failure", "issue", "incident")
 
 
 def dated_times(data: Columns) -> Log:
@@ -19,6 +24,7 @@ def dated_times(data: Columns) -> Log:
 def dated_counts(data: Columns) -> Log:
     assert data.calendar
     data.keep(np.argsort(data.values["time"], kind="stable"))
+    _refuse_identifiers(data)
     dates, first_rows = np.unique(data.values["time"], return_index=True)
     counts = np.add.reduceat(counts_per_row(data), first_rows)
     if len(dates) < len(data.rows):
@@ -27,7 +33,9 @@ def dated_counts(data: Columns) -> Log:
     first, last = moment_at(dates[0], data.calendar), moment_at(dates[-1], data.calendar)
     months = round(step / DAY / 30.44) if step >= 28 * DAY else 0
     days = {moment_at(date + DAY, data.calendar).day for date in dates} if months else set()
-    if data.sense("time") == "ending" or days == {1}:
+    # A running total is the total up to its date, unless that stands for a week or a month.
+    is_as_of = "count" not in data.values and data.sense("time") != "period" and days != {2}
+    if data.sense("time") == "ending" or days == {1} or is_as_of:
         ends = dates + DAY * (not (dates % DAY).any())  # a period that ends on a day includes it
         length = _days_in(first.year, first.month - months + 1, months) * DAY if days == {1} else step
         data.notes.append(f"Read {data.label('time')} as the end of each interval.")
@@ -35,7 +43,24 @@ def dated_counts(data: Columns) -> Log:
     end = dates[-1] + (_days_in(last.year, last.month, months) * DAY if len(days) == 1 else step)
     ending = show(end, data.calendar)
     data.notes.append(f"Read {data.label('time')} as the start of each interval; the last ends at {ending}.")
+    if (long := np.diff(dates) > 1.5 * step).any():
+        data.notes.append(
+            f"The interval from {show(dates[long.argmax()], data.calendar)} is longer than others; "
+            "a period with no failures needs a row with 0."
+        )
     return Log(np.append(dates[1:], end), counts, dates[0])
+
+
+def _refuse_identifiers(data: Columns) -> None:
+    """Under "Bug" or "Issue", numbers that rise with the date or never repeat may be those of the reports."""
+    if data.sense("count") != "vague" or key(data.label("count")) not in _ONE_REPORT:
+        return
+    values = data.values["count"]
+    if len(set(values)) == len(values) > 2 and (len(values) >= 10 or (np.diff(values) > 0).all()):
+        raise DataError(
+            f"{data.label('count')} could hold counts or the numbers of the reports; "
+            f"give {option('kind', 'counts')}, or {option('columns', data.choice(time='time'))}"
+        )
 
 
 def _days_in(year: int, month: int, months: int) -> int:

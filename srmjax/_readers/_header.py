@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise, zip_longest
 
 import numpy as np
@@ -19,6 +20,7 @@ _LEGEND = re.compile(r"(?i)column ?(\d{1,2}) ?: *(.+)")
 _TOTAL = re.compile(
     r"(?i)(?:(?:grand |overall )?(?:totals?|sum|summe|gesamt|totale|totaal|mean|average|avg|合計|合计)"
     r"(?: (?:of )?(?:failures|faults|bugs|defects|errors|issues|count|time))?|all)\W*(?:[:=\s]\s*[\d.,\s]+)?"
+    r"|\(\d+ rows?(?: affected)?\)"
 )
 
 
@@ -53,9 +55,10 @@ def _line(row: Sequence[Cell]) -> str:
 
 
 def _from_grid(grid: Grid, options: Options) -> Table:
-    rows = grid.rows
-    if not rows:
+    if not grid.rows:
         raise LayoutError("it is empty")
+    grid = _upright(grid)
+    rows = grid.rows
     _join_wrapped_names(grid)
     header, first = _header_and_first_row(rows[:_HEAD], options)
     prose = [_line(row) for row in rows[: first if header is None else header]]
@@ -81,6 +84,20 @@ def _from_grid(grid: Grid, options: Options) -> Table:
         _check_width(table)
         table.columns = [*columns, *[[""] * len(lines)] * len(names)][: len(names)]
     return table
+
+
+def _upright(grid: Grid) -> Grid:
+    """A table with its names down the first column, and time running across, is turned."""
+    rows = [row for row in grid.rows[:_HEAD] if len(_filled(row)) > 1]
+    if not rows or len(grid.rows) > _HEAD or len(_filled(rows[0])) <= max(len(rows), 2):
+        return grid
+    names = [text_of(row[0]) for row in rows]
+    if any(map(_is_value, names)) or len(set(names)) < len(names) or not any(map(meaning, names)):
+        return grid
+    if min(_share_of_values(row[1:]) for row in rows) <= 0.5:
+        return grid
+    turned = Grid.of(enumerate(zip_longest(*rows, fillvalue=""), 1), "column")
+    return replace(turned, separator=grid.separator, notes=[*grid.notes, "The table runs across."])
 
 
 def _join_wrapped_names(grid: Grid) -> None:

@@ -15,9 +15,13 @@ from srmjax._readers._checks import (
 )
 from srmjax._readers._columns import Columns, Log
 from srmjax._readers._dated import dated_counts, dated_times
+from srmjax._readers._names import key
 from srmjax._readers._options import Options, option
-from srmjax._readers._table import LayoutError
+from srmjax._readers._quoting import quote
+from srmjax._readers._table import LayoutError, text_of
 from srmjax._validate import Floats
+
+_ENDINGS = {"end", "endoftest", "testend", "censored", "suspension", "nofailure"}
 
 
 def log_of(data: Columns, options: Options) -> Log:
@@ -36,7 +40,24 @@ def _failure_times(data: Columns) -> Log:
     if "gap" in data.values and data.sense("gap") != "length":
         check_gaps_against_times(data)
     data.notes.append(f"Read {data.label('time')} as the time of each failure.")
-    return Log(data.values["time"])
+    times = data.values["time"]
+    if "indicator" in data.values:
+        return Log(times[_flags(data) == 1], end=times[-1])
+    return _closed(data, times)
+
+
+def _closed(data: Columns, times: Floats) -> Log:
+    """Failure times, the last of which a remark beside it may declare to be the end of test."""
+    for column in data.table.columns:
+        if key(remark := text_of(column[data.rows[-1]])) in _ENDINGS:
+            data.notes.append(f"The last row is marked {quote(remark)}: it ends the test, with no failure.")
+            return Log(times[:-1], end=times[-1])
+    return Log(times)
+
+
+def _flags(data: Columns) -> Floats:
+    data.refuse(data.values["indicator"] > 1, "indicator", "the indicator {} is neither 0 nor 1")
+    return data.values["indicator"]
 
 
 def _gaps(data: Columns) -> Log:
@@ -51,15 +72,14 @@ def _gaps(data: Columns) -> Log:
     data.notes.append(f"Read {data.label('gap')} as the time between failures.")
     times = np.cumsum(np.abs(gaps))
     if gaps[-1] >= 0:
-        return Log(times)
+        return _closed(data, times)
     data.notes.append(f"The negative last gap is {-gaps[-1]:.12g} of time with no failure, at the end.")
     return Log(times[:-1], end=times[-1])
 
 
 def _indicated(data: Columns) -> Log:
     """pysrat and Rsrat: a stretch of time, the failures within it, and whether one more ends it."""
-    lengths, flags = data.values["gap"], data.values["indicator"]
-    data.refuse(flags > 1, "indicator", "the indicator {} is neither 0 nor 1")
+    lengths, flags = data.values["gap"], _flags(data)
     data.refuse(lengths < 0, "gap", "{} is negative")
     within, ends = data.values.get("count", np.zeros(1)), np.cumsum(lengths)
     if not within.any() and (flags.any() or "count" not in data.values):
@@ -83,13 +103,22 @@ def _casre_counts(data: Columns) -> Log:
     steps, lengths = np.diff(data.values["interval"], prepend=-1), data.values["gap"]
     data.refuse(np.append(False, (steps[1:] < 0) | (steps[1:] > 1)), "interval", "interval {} is out of turn")
     data.refuse((steps == 0) & (lengths != np.roll(lengths, 1)), "gap", "its length changes, to {}")
-    counts = np.add.reduceat(data.values["count"], first_rows := np.flatnonzero(steps))
-    data.keep(first_rows)
-    data.values["count"] = counts
+    data.add_up("interval")
     return _counts(data)
 
 
+def _order_periods(data: Columns) -> None:
+    """Numbered periods may come newest first, and with a row for each severity."""
+    steps = np.diff(data.values["time"])
+    if (steps <= 0).all() and (steps == -1).sum() > 1:
+        data.keep(np.arange(len(data.rows))[::-1])
+    if "cumulative" not in data.values and {"severity", "priority"} & {*map(key, data.table.names)}:
+        data.add_up("time")
+
+
 def _counts(data: Columns) -> Log:
+    if data.sense("time") == "period" and "gap" not in data.values:
+        _order_periods(data)
     counts, start = counts_per_row(data), 0.0
     if "gap" in data.values and (data.sense("time") in (None, "period") or is_serial(data.values["time"])):
         role, ends = "gap", np.cumsum(data.values["gap"])
@@ -99,7 +128,12 @@ def _counts(data: Columns) -> Log:
         check_order(data)
         role, ends = "time", data.values["time"]
         data.notes.append(f"Read {data.label('time')} as the end of each interval.")
-        start = _first_interval_start(data, ends, counts)
+        start, steps = _first_interval_start(data, ends, counts), np.diff(ends)
+        if data.sense("time") == "period" and "count" in data.values and 1 in steps and steps.max() > 1:
+            data.notes.append(
+                f"Period {ends[(steps > 1).argmax()] + 1:.12g} has no row, so it is joined to the next; "
+                "one with no failures needs a row with 0."
+            )
     else:
         data.notes.append("No column gives the time, so each interval has length 1.")
         return Log(np.arange(1.0, len(counts) + 1), counts)

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Sequence
-from datetime import date, time
+from datetime import date, time, timedelta
 from numbers import Real
 from typing import Any
 
@@ -21,6 +21,9 @@ def cell_of(value: Any) -> Cell:
         return "" if value != value else float(value)
     if isinstance(value, date | time):
         return value.isoformat()
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(value, dict):  # a tracker's label, type or author
         return cell_of(value.get("name") or value.get("title") or value.get("login") or value.get("nodes"))
     if isinstance(value, list | tuple | np.ndarray):

@@ -7,6 +7,7 @@ from srmjax._readers import _dates
 from srmjax._readers._names import NAMES, is_unit, key, meaning
 from srmjax._readers._numbers import is_number
 from srmjax._readers._options import Options, option
+from srmjax._readers._rows import filtered_columns
 from srmjax._readers._table import LayoutError, Table, is_blank, text_of
 
 # Each role's column, and the sense of its name (see NAMES); "chosen" if the user has said so.
@@ -20,7 +21,7 @@ _CASRE = {3: ("number", "gap"), 4: ("interval", "count", "gap")}  # the last col
 def roles_in(table: Table, options: Options, by: int | None = None) -> Roles:
     if options.roles:
         return {role: (table.find(name)[0], "chosen") for role, name in options.roles.items()}
-    aside = {by, *(column for name, *_ in options.conditions for column in table.find(name))}
+    aside = {by, *filtered_columns(table, options)}
     free = [i for i in range(len(table.names)) if i != by]
     roles = _named(table, free)
     if _is_casre(table, free):
@@ -59,19 +60,24 @@ def _named(table: Table, free: list[int]) -> Roles:
     for i in free:
         if (entry := meaning(table.names[i])) and entry.role not in ("labels", "other"):
             role, sense = entry.role, entry.sense
-            is_participle = re.fullmatch(r"found|\w+ed", key(table.names[i]))
-            if sense == "date" and is_participle and _is_numeric(table, i) and not is_coded_date(table, i):
-                role, sense = "count", "vague"  # "found" holds dates in one file and counts in another
+            if sense == "date" and _is_numeric(table, i) and not is_coded_date(table, i):
+                if key(table.names[i]) == "open":
+                    continue  # the backlog
+                if re.fullmatch(r"found|\w+ed", key(table.names[i])):
+                    role, sense = "count", "vague"  # "found" holds dates in one file and counts in another
             if role == "type" and {*map(text_of, set(table.columns[i]))} <= {"0", "1"}:
                 role = "indicator"  # as Rsrat calls it
             if role == "count" and sense != "" and not any(map(is_number, table.columns[i][:50])):
                 role = "count" if all(map(is_blank, table.columns[i])) else "type"  # "Bug" holds titles
             if role == "count" and re.fullmatch("failure|bug|defect", key(table.names[i])):
                 role = "number" if len(table.lines) > 1 and _is_index(table, i) else role
-            if sense == "period" and not any(re.search(r"\d", text) for text in sample_of(table, i)):
+            if sense in ("period", "ending") and not any(
+                re.search(r"\d", text) for text in sample_of(table, i)
+            ):
                 continue  # Jan, Feb, ...: names in place of numbers or dates
             if role != "type":
-                rank = NAMES.index(entry) + len(NAMES) * (role != entry.role)
+                is_last_resort = role != entry.role or key(table.names[i]) == "year"
+                rank = NAMES.index(entry) + len(NAMES) * is_last_resort
                 candidates.setdefault(role, []).append((rank, i, sense))
     roles: Roles = {}
     for role, found in candidates.items():
@@ -139,7 +145,7 @@ def _of_kind(table: Table, roles: Roles, unknown: list[int], kind: str) -> Roles
         if not of_times and len(unknown) == 2 and not roles:
             return {"time": (unknown[0], ""), role: (unknown[1], "chosen")}
         if len(valued) != 1:
-            raise _unclear(table, roles, [])
+            raise _unclear(table, {}, [])
         roles[role] = valued[0], "chosen"
     return roles
 

@@ -48,6 +48,10 @@ def _rows_equal(table: Table, columns: list[int], values: str) -> np.ndarray:
     )
 
 
+def filtered_columns(table: Table, options: Options) -> set[int]:
+    return {column for name, *_ in options.conditions for column in table.find(name)}
+
+
 def filtered(table: Table, options: Options) -> np.ndarray:
     """Whether each row passes all of `where`."""
     keep = np.ones(len(table.lines), dtype=bool)
@@ -69,7 +73,7 @@ def only_bugs(table: Table, options: Options, by: int | None, is_export: bool) -
     """Keep the rows marked as bugs, unless the user selects by type or label. A tracker must mark some."""
     roles = [entry.role if (entry := meaning(name)) else "" for name in table.names]
     types, labels = ([i for i, own in enumerate(roles) if own == role] for role in ("type", "labels"))
-    selected = {by, *(column for name, *_ in options.conditions for column in table.find(name))}
+    selected = {by, *filtered_columns(table, options)}
     values = _values(table, types + labels)
     if "all" in options.filters or selected & {*types, *labels}:
         return table

@@ -128,7 +128,10 @@ def _spaced(text: str) -> Iterator[tuple[int, list[str]]]:
             continue
         line = line.strip()
         names = line.removeprefix("#").strip()
-        phrases = re.split(r"\s{2,}|\t", names)
+        if re.fullmatch(r'(?:"[^"]*" *)+', line) and len(_words(line)) == width - 1:
+            yield number, ["", *_words(line)]  # R's write.table gives the rows' names no heading
+            continue
+        phrases = [phrase.strip('"') for phrase in re.split(r"\s{2,}|\t", names)]
         fitting = [cells for cells in (phrases, _words(names)) if len(cells) == width]
         is_comment = line.startswith("#") and not any(map(meaning, fitting[0] if fitting else ()))
         if is_comment or re.match(r"(?i)column ?\d+ ?:", line):

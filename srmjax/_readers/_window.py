@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from srmjax._data import Data, FailureCounts, FailureTimes
+from srmjax._data import SECONDS_IN, Data, FailureCounts, FailureTimes
 from srmjax._errors import DataError, DataWarning, warn
 from srmjax._readers import _dates
 from srmjax._readers._columns import Columns, Log
 from srmjax._readers._names import is_unit, unit_in
 from srmjax._readers._options import Moment, Options, option
-from srmjax._readers._quoting import plural, printable, quote
+from srmjax._readers._quoting import listing, plural, printable, quote
 
 
 def data_of(log: Log, source: Columns, options: Options) -> Data:
-    calendar, notes = source.calendar, source.notes
+    calendar, notes, unit = source.calendar, source.notes, _unit(source, options)
+    scale = SECONDS_IN[unit] if calendar and unit else 1.0
     if options.start is not None:
         start = (
             _dates.given(options.start, "start", calendar)[0] if calendar else _number(options.start, "start")
@@ -29,14 +30,13 @@ def data_of(log: Log, source: Columns, options: Options) -> Data:
     if last and last < size:
         log = _sliced(replace(log, end=None), slice(last))
     if (end := source.table.end if options.end is None and not last else options.end) is not None:
-        log = _ended(log, _end_instant(end, log, source), cut, source)
+        log = _ended(log, _end_instant(end, log, scale, source), cut, source)
     if first > 1:
         log = _sliced(replace(log, start=log.times[first - 2]), slice(first - 1, None))
     if options.range:
         restart = f", with time counted from the end of {_noun(log)} {first - 1}" * (first > 1)
         notes.append(f"Kept {_noun(log)}s {first} to {last or size} of {size}{restart}.")
 
-    scale = _dates.DAY if calendar else 1.0
     times = (log.times - log.start) / scale
     data: Data
     if log.counts is not None:
@@ -49,8 +49,8 @@ def data_of(log: Log, source: Columns, options: Options) -> Data:
             notes.append("The test is taken to end at the last failure.")
     if calendar:
         data.start = _dates.moment_at(log.start, calendar)
-        notes.append(f"Time is in days since {_dates.show(log.start, calendar)}.")
-    data.unit = _unit(source, options)
+        notes.append(f"Time is in {unit} since {_dates.show(log.start, calendar)}.")
+    data.unit = unit
     data.notes = (*source.table.notes, *notes)
     return data
 
@@ -77,15 +77,15 @@ def _number(value: Moment, name: str) -> float:
     return number
 
 
-def _end_instant(end: Moment, log: Log, source: Columns) -> float:
+def _end_instant(end: Moment, log: Log, scale: float, source: Columns) -> float:
     if not source.calendar:
         return _number(end, "end")
     try:
-        days = float(end)  # type: ignore[arg-type]
+        length = float(end)  # type: ignore[arg-type]
     except (TypeError, ValueError):
-        days = math.nan
-    if 0 <= days < 1e5:
-        return log.start + days * _dates.DAY
+        length = math.nan
+    if 0 <= length * scale < 1e5 * _dates.DAY:
+        return log.start + length * scale
     instant, is_day = _dates.given(end, "end", source.calendar)
     instant += _dates.DAY * is_day  # a test that ends on a day includes it
     source.notes.append(f"The test ends at {_show(instant, source)}.")
@@ -145,9 +145,9 @@ def _unit(source: Columns, options: Options) -> str | None:
     if not options.unit:
         return source.unit
     unit = unit_in(options.unit) if is_unit(options.unit) else printable(options.unit)
-    if source.calendar and unit != "days":
-        raise DataError(f"unit is {quote(options.unit)}, but dated data are always in days")
-    if source.unit not in (None, unit):
+    if source.calendar and unit not in SECONDS_IN:
+        raise DataError(f"unit is {quote(options.unit)}, but dated data can be in {listing(SECONDS_IN)}")
+    if not source.calendar and source.unit not in (None, unit):
         source.notes.append(
             f"The unit is {unit} as given, not the file's {source.unit}; no number is converted."
         )

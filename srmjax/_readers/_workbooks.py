@@ -10,10 +10,11 @@ from typing import Any
 from xml.parsers import expat
 
 from srmjax._errors import DataError
-from srmjax._readers._limits import check_shape, check_size
+from srmjax._readers._limits import check_fill, check_shape, check_size
 from srmjax._readers._quoting import quote
 from srmjax._readers._records import cell_of
 from srmjax._readers._table import Grid
+from srmjax._readers._xls import check_xls
 
 _FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]+)(\d+)["'][^<>/]*>""")
 _SHARED_TEXT = re.compile(rb"""\st=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d+)""")
@@ -36,6 +37,8 @@ def sheets_of(content: bytes) -> dict[str, Callable[[], Grid]]:
     with refusing_damage("a workbook"):
         if content.startswith(b"PK"):
             _check_archive(zipfile.ZipFile(io.BytesIO(content)))
+        else:
+            check_xls(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if not names:
@@ -83,11 +86,12 @@ def _check_xlsx(archive: zipfile.ZipFile) -> None:
         elif b"sheetData" in xml:
             check_size(xml.count(b"<row"), "rows")
             check_size(xml.count(b"</c>"), "cells")
-            letters, last_row = set(), 0
+            letters, last_row, filled = set(), 0, 0
             for cell in _FILLED_CELL.finditer(xml):
                 letters.add(cell[1])
-                last_row = max(last_row, int(cell[2]))
-            check_shape(last_row, max(map(_column_number, letters), default=0))
+                last_row, filled = max(last_row, int(cell[2])), filled + 1
+            check_shape(last_row, width := max(map(_column_number, letters), default=0))
+            check_fill(last_row * width, filled)
             check_size(sum(lengths[int(use[1])] for use in _SHARED_TEXT.finditer(xml)), "unpacked bytes")
 
 
@@ -97,11 +101,11 @@ def _column_number(letters: bytes) -> int:
 
 def _check_ods(archive: zipfile.ZipFile) -> None:
     """Rows and cells can be marked as repeated, and calamine reads all the sheets at once."""
-    row = column = width = height = earlier_cells = size = 0
+    row = column = width = height = earlier_cells = size = filled = 0
     row_copies = copies = 1
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal row, column, width, height, earlier_cells, row_copies, copies
+        nonlocal row, column, width, height, earlier_cells, row_copies, copies, filled
         if tag == "table:table":
             earlier_cells += height * width
             row = width = height = 0
@@ -112,7 +116,7 @@ def _check_ods(archive: zipfile.ZipFile) -> None:
             repeats = int(attributes.get("table:number-columns-repeated", 1))
             column, copies = column + repeats, repeats * row_copies
             if any(name.startswith("office:") or name == "table:formula" for name in attributes):
-                height, width = row, max(width, column)
+                height, width, filled = row, max(width, column), filled + copies
                 check_shape(height, width)
                 check_size(earlier_cells + height * width, "cells")
                 characters(attributes.get("office:string-value", ""))
@@ -131,3 +135,4 @@ def _check_ods(archive: zipfile.ZipFile) -> None:
     parser.StartElementHandler, parser.CharacterDataHandler = start, characters
     with archive.open("content.xml") as content:
         parser.ParseFile(content)
+    check_fill(earlier_cells + height * width, filled)

@@ -6,7 +6,7 @@ from datetime import datetime
 import pandas as pd
 import pytest
 
-from srmjax import DataError, read
+from srmjax import DataError, DataWarning, read
 from srmjax._data import date_at
 from srmjax._readers import Options, read_many
 
@@ -26,6 +26,7 @@ def text(lines, **options):
         ("Month,Bugs|Nov-24,5|Dec-24,9|Jan-25,4", (2024, 11, 1), [30, 61, 92]),
         ("Quarter,Bugs|Q3 2024,5|Q4 2024,9|Q1 2025,4", (2024, 7, 1), [92, 184, 274]),
         ("Date,Opened,Open|2024-01-01,5,4|2024-01-08,9,7|2024-01-15,4,2", (2024, 1, 1), [7, 14, 21]),
+        ("Week ending,Bugs|45298,5|45305,9|45312,4", (2024, 1, 1), [7, 14, 21]),
         ("To,Bugs|2024-01-07,5|2024-01-14,9|2024-01-21,4", (2024, 1, 1), [7, 14, 21]),
         # The last 4 were found in the month up to their date, not on the day after it.
         ("Date,Cumulative bugs|2024-01-01,5|2024-01-02,14|2024-02-02,18", (2024, 1, 1), [1, 2, 33]),
@@ -45,6 +46,8 @@ def test_the_year_can_still_be_filtered():
     "lines",
     [
         "Release 2|Week,1,2,3|Bugs,5,9,4",
+        "Week,Failures,MTBF|1,5,8|2,9,4.4|3,4,10",
+        "Bugs,Note|5,|9,|4,|18,Total",
         "Week,Bugs|3,4|2,9|1,5",
         "Week,Severity,Bugs|1,High,1|1,Low,4|2,Low,9|3,High,2|3,Low,2",
         '"time" "fault"|"1" 1 5|"2" 1 9|"3" 1 4',
@@ -85,6 +88,7 @@ def test_quoted_dates_with_commas():
     [
         ("Week,Bugs|1,5|2,9|5,4", "Period 3 has no row"),
         ("Date,Bugs|2024-01-01,5|2024-01-08,9|2024-01-29,4", "from 2024-01-08 00:00 is longer"),
+        ("Date,TBF|2024-01-01,5|2024-01-03,12", "for 'TBF' in their place, give --columns gap=TBF"),
         ("Hours|1 5 40 1|1 2 40 2|2 3 40 1", "Added 1 row to others of the same interval"),
     ],
 )
@@ -95,7 +99,10 @@ def test_joined_rows_and_periods_are_told(lines, note):
 @pytest.mark.parametrize(
     ("lines", "options", "message"),
     [
-        ("Defect,Date|101,2024-01-01|102,2024-01-05|105,2024-01-09", {}, "or the numbers of the reports"),
+        ("Defect,Date|101,2024-01-01|102,2024-01-05|105,2024-01-09", {}, "or codes of reports"),
+        ("Timestamp,Error|2024-01-01 10:03,500|2024-01-03 11:00,404", {}, "or codes of reports"),
+        ("Week,Bugs|51,5|52,9|1,4", {}, "line 4: .* add a column 'Year'"),
+        ("Date,Bugs|01-Jan,5|08-Jan,9", {}, "line 2: '01-Jan' is not a date with a year"),
         ("Week,Bugs|1,5|2,9|2,4", {}, "line 4: the interval has failures but length 0"),
         ("Month,Bugs|202411,5|202413,9", {}, "line 3: .* is not a date"),
         ("Week,1,2,3|Bugs,5,x,4", {}, "column 3: 'x' is not a number"),
@@ -113,6 +120,31 @@ def test_dates_in_another_unit(unit, per_day):
     data = text("Created|2024-01-01 12:00|2024-01-08 00:00", unit=unit, end=14 * per_day)
     assert [*data.times, data.end] == pytest.approx([0.5 * per_day, 7 * per_day, 14 * per_day])
     assert date_at(data, data.end) == datetime(2024, 1, 15)
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("Month,Bugs|Jan,5|Feb,9|Mar,4|YTD,18", "line 5: the last count is the sum .* --range :3"),
+        ("Issue key,Created|A-1,2024-01-01|A-2,2024-01-03|A-2,2024-01-03", "several times: 'A-2'"),
+    ],
+)
+def test_failures_that_may_count_twice_warn(lines, message):
+    with pytest.warns(DataWarning, match=message):
+        text(lines)
+
+
+def test_a_label_about_faults_is_no_bug():
+    labels = ["bug", "fault-tolerance", "test failure", "area/failure-detector", "Fault Report"]
+    rows = "|".join(f"2024-01-0{day},{label}" for day, label in enumerate(labels, 1))
+    assert text(f"Created,Labels|{rows}").times.tolist() == [0, 2, 4]
+
+
+def test_json_in_an_east_asian_code_page_asks_for_it():
+    content = '[{"title": "表示", "time": 3}]'.encode("cp932")
+    with pytest.raises(DataError, match=r"not valid JSON.*--encoding"):
+        read(io.BytesIO(content))
+    assert read(io.BytesIO(content), encoding="cp932").end == 3
 
 
 def test_a_group_with_no_bugs_is_not_lost():

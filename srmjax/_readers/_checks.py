@@ -10,6 +10,7 @@ from srmjax._readers._table import LayoutError, is_blank
 from srmjax._validate import Floats
 
 _LARGEST = 1e100  # sums of such numbers stay finite
+_NEW_YEAR = ((12, 1), (52, 1), (53, 1))
 
 
 def check_values(data: Columns) -> None:
@@ -26,9 +27,8 @@ def check_values(data: Columns) -> None:
         if role == "number" or (values.min() >= 0 and values.max() < _LARGEST and role in ("time", "gap")):
             continue
         is_date = role == "time" and data.calendar
-        data.refuse(
-            np.isnan(values), role, f"{{}} is not a {'date' if is_date else 'number'} ({data.label(role)})"
-        )
+        wanted = "date" if is_date else "date with a year" if data.sense(role) == "date" else "number"
+        data.refuse(np.isnan(values), role, f"{{}} is not a {wanted} ({data.label(role)})")
         data.refuse(np.abs(values) >= _LARGEST, role, "{} is too large")
         if not is_date:  # a negative last gap has a meaning
             data.refuse(values[: -1 if role in ("time", "gap") else None] < 0, role, "{} is negative")
@@ -101,6 +101,8 @@ def check_order(data: Columns) -> None:
         else:
             hint = f"times between failures, give {option('columns', data.choice(gap='time'))}"
         problem = f"time goes backwards, to {{}}; if {data.label('time')} holds {hint}"
+        if data.sense("time") == "period" and tuple(time[backwards.argmax() :][:2]) in _NEW_YEAR:
+            problem = "time goes backwards, to {}; if a new year begins here, add a column 'Year'"
         data.refuse(np.append(False, backwards), "time", problem)
     if time[-1] < 0:
         data.refuse(time < 0, "time", "{} is negative")

@@ -1,24 +1,36 @@
 """The layouts whose times are dates. Their rows come in any order."""
 
 import calendar
+from collections import Counter
 
 import numpy as np
 
-from srmjax._errors import DataError
+from srmjax._errors import DataError, DataWarning, warn
 from srmjax._readers._checks import counts_per_row
 from srmjax._readers._columns import Columns, Log
 from srmjax._readers._dates import DAY, moment_at, show
 from srmjax._readers._names import key
 from srmjax._readers._options import option
-from srmjax._readers._quoting import plural
+from srmjax._readers._quoting import listing, plural
+from srmjax._readers._table import is_blank
 
-_ONE_REPORT = ("bug", "defect", "failure", "issue", "incident")
+_ONE_REPORT = ("bug", "defect", "failure", "issue", "incident", "error")
 
 
 def dated_times(data: Columns) -> Log:
     times = np.sort(data.values["time"])
+    _warn_of_repeats(data)
     data.notes.append(f"Read {data.label('time')} as the date of each failure.")
     return Log(times, start=times[0] // DAY * DAY)
+
+
+def _warn_of_repeats(data: Columns) -> None:
+    """Jira exports a limited number of issues at a time, and the parts that people join can overlap."""
+    for name, column in zip(data.table.names, data.table.columns, strict=True):
+        if key(name) == "issuekey":
+            issues = [column[row] for row in data.rows if not is_blank(column[row])]
+            if repeated := [issue for issue, n in Counter(issues).items() if n > 1]:
+                warn(f"issues on several rows count several times: {listing(repeated, 3)}", DataWarning)
 
 
 def dated_counts(data: Columns) -> Log:
@@ -52,13 +64,14 @@ def dated_counts(data: Columns) -> Log:
 
 
 def _refuse_identifiers(data: Columns) -> None:
-    """Under "Bug" or "Issue", numbers that rise with the date or never repeat may be those of the reports."""
+    """Under "Bug" or "Issue", numbers that rise, never repeat or come at odd minutes may be no counts."""
     if data.sense("count") != "vague" or key(data.label("count")) not in _ONE_REPORT:
         return
     values = data.values["count"]
-    if len(set(values)) == len(values) > 2 and (len(values) >= 10 or (np.diff(values) > 0).all()):
+    are_serial = len(set(values)) == len(values) > 2 and (len(values) >= 10 or (np.diff(values) > 0).all())
+    if are_serial or ((data.values["time"] % 300).any() and values.max() > 1):
         raise DataError(
-            f"{data.label('count')} could hold counts or the numbers of the reports; "
+            f"{data.label('count')} could hold counts or the numbers or codes of reports; "
             f"give {option('kind', 'counts')}, or {option('columns', data.choice(time='time'))}"
         )
 

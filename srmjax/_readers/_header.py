@@ -183,7 +183,8 @@ def _is_footer(table: Table, row: int) -> bool:
         return not any(map(is_date, cells))  # unless it is the title of a dated bug
     if len(cells) == 1 and not _is_value(cells[0]) and len(re.findall(r"[^\W\d]{2,}", text)) >= 2:
         return len(table.columns) > 1 or not re.search(r"\d", text)
-    return row > 1 and is_blank(table.columns[0][row]) and any(_is_sum(c, row) for c in table.columns)
+    is_set_apart = is_blank(table.columns[0][row]) or any(_TOTAL.fullmatch(text_of(cell)) for cell in cells)
+    return row > 1 and is_set_apart and any(_is_sum(c, row) for c in table.columns)
 
 
 def _is_sum(column: Sequence[Cell], row: int) -> bool:

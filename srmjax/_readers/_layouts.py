@@ -28,6 +28,9 @@ def log_of(data: Columns, options: Options) -> Log:
     check_values(data)
     if not options.roles and not data.calendar:
         settle(data, options)
+    if data.calendar and "gap" in data.values:
+        choice = option("columns", data.choice(gap="gap", count="count", cumulative="cumulative"))
+        data.notes.append(f"The dates give the time; for {data.label('gap')} in their place, give {choice}.")
     present = {*data.values, "date"} if data.calendar else set(data.values)
     for needed, layout in LAYOUTS:
         if needed <= present:
@@ -135,6 +138,12 @@ def _counts(data: Columns) -> Log:
                 "one with no failures needs a row with 0."
             )
     else:
+        if len(counts) > 3 and 10 <= counts[-1] == counts[:-1].sum():
+            warn(
+                f"{data.table.at(data.rows[-1])}: the last count is the sum of the others; "
+                f"if it is their total, give {option('range', f':{len(counts) - 1}')}",
+                DataWarning,
+            )
         data.notes.append("No column gives the time, so each interval has length 1.")
         return Log(np.arange(1.0, len(counts) + 1), counts)
     if ends[0] == start or (ends[1:] == ends[:-1]).any():

@@ -92,6 +92,9 @@ def _named(table: Table, free: list[int]) -> Roles:
     for role, twin in _TWIN.items():
         if role in roles and twin in roles and all(map(is_blank, table.columns[roles[role][0]])):
             del roles[role]
+    is_mean = "gap" in roles and key(table.names[roles["gap"][0]]).startswith("mtbf")
+    if is_mean and ("time" in roles or ("count" in roles and not _is_index(table, roles["count"][0]))):
+        del roles["gap"]  # it was worked out from those
     if "time" in roles and key(table.names[roles["time"][0]]) == "time" and "gap" not in roles:
         if "indicator" in roles:
             roles["gap"] = roles.pop("time")[0], "length"
@@ -192,7 +195,10 @@ def _is_dated(table: Table, column: int) -> bool:
 def is_coded_date(table: Table, column: int) -> bool:
     entry, sample = meaning(table.names[column]), sample_of(table, column)
     coded = all(re.fullmatch(r"[2-7]\d{4}(\.\d+)?|(19|20)\d{6}|\d{9,13}(\.\d+)?", text) for text in sample)
-    return bool(entry and entry.sense == "date" and sample and coded)
+    # No test has 20,000 numbered weeks, so such numbers under "Week ending" are dates too.
+    is_calendar = re.search(r"day(?!s)|week(?!s)|month(?!s)|date", key(table.names[column]))
+    is_named = entry and (entry.sense == "date" or (entry.sense in ("period", "ending") and is_calendar))
+    return bool(is_named and sample and coded)
 
 
 def has_dates(table: Table, roles: Roles) -> bool:

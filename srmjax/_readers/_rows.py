@@ -11,7 +11,8 @@ from srmjax._readers._options import Options, option
 from srmjax._readers._quoting import listing, plural, printable, quote
 from srmjax._readers._table import Table, text_of
 
-_BUG = {"bug", "bugs", "bugreport", "defect", "defects", "fault", "failure", "fehler", "bogue"}
+_BUG = {"bug", "bugs", "defect", "defects", "fehler", "bogue"}
+_BUG_IF_LAST = {"fault", "failure"}  # "test failure", but not "fault tolerance"
 _NEGATION = {"not", "no", "non"}
 
 
@@ -21,8 +22,8 @@ def _parts(text: str) -> list[str]:
 
 
 def _is_bug(label: str) -> bool:
-    said = set(words(label))
-    return bool(said & _BUG) and not said & _NEGATION
+    said = words(label.casefold().removesuffix("report")) or [""]
+    return (said[-1] in _BUG_IF_LAST or not _BUG.isdisjoint(said)) and _NEGATION.isdisjoint(said)
 
 
 def _rows_with(table: Table, columns: list[int], test: Callable[[str], bool]) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Any
 from srmjax._errors import DataError
 from srmjax._readers import _records, _text, _workbooks
 from srmjax._readers._limits import check_shape, check_size
-from srmjax._readers._options import Options
+from srmjax._readers._options import Options, option
 from srmjax._readers._table import Grid, Table
 
 # Each is decoded when it is called. Anything but a workbook has one sheet, named "".
@@ -75,7 +75,13 @@ def _read_bounded(file: Any) -> bytes | str:
 def _from_text(content: bytes | str, options: Options) -> Grid | Table:
     text, notes = (content, []) if isinstance(content, str) else _text.decode(content, options.encoding)
     text = text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a")  # DOS ends a file with Ctrl-Z
-    sheet = _records.from_json(text) if _records.is_json(text) else _text.split(text, options.decimal)
+    try:
+        sheet = _records.from_json(text) if _records.is_json(text) else _text.split(text, options.decimal)
+    except DataError as error:
+        if not notes:
+            raise
+        # In an East Asian code page, half of a character can pass for a backslash or a bar.
+        raise DataError(f"{error}; it is not UTF-8, so give {option('encoding', 'NAME')}") from None
     sheet.notes += notes
     return sheet
 

@@ -177,15 +177,15 @@ def test_imprecise_bounds():
 
 
 def test_dates_while_the_calendar_lasts():
-    data = FailureCounts(WEEKS, 7 * np.arange(1, 17))
-    data.start, data.unit = datetime(2024, 3, 1), "days"
+    data = FailureCounts(WEEKS)
+    data.start, data.unit = datetime(2024, 3, 1), "weeks"
     ax = drawn(plots.trend, data)
     assert dates.num2date(ax.lines[0].get_xdata()[-1]).replace(tzinfo=None) == data.start + timedelta(112)
     assert "Apr" in [label.get_text() for label in ax.get_xticklabels()]
     data.start = datetime(9999, 9, 1)
     ax = drawn(plots.trend, data)
     ax.figure.savefig(io.BytesIO())
-    assert ax.get_xlabel() == "time (days)"
+    assert ax.get_xlabel() == "time (weeks)"
 
 
 @pytest.mark.parametrize("plot", [plots.forecast, plots.intensity, plots.reliability, plots.trend])

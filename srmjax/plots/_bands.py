@@ -21,8 +21,8 @@ def nonparametric(
     rows = lower, found.mean(), upper
 
     ax = canvas.axes(ax)
-    origin, label = canvas.time_axis(ax, data, data.end)
-    canvas.band(ax, origin + times, rows, "mean", level)
+    place, label = canvas.time_axis(ax, data, data.end)
+    canvas.band(ax, place(times), rows, "mean", level)
     ax.set_ylim(0, 1.02)
     return canvas.finish(ax, label, "chance that a fault has been found")
 

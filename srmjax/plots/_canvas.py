@@ -2,14 +2,13 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from srmjax._data import Data
+from srmjax._data import SECONDS_IN, Data, date_at
 from srmjax._errors import DataError, FitWarning
 from srmjax._posterior.marginal import Marginal
 from srmjax._readers import printable
@@ -19,6 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 else:
     Axes = Any  # Matplotlib is imported when a plot is drawn
+
+Place = Callable[[Any], Any]  # from times to the axis
 
 POINTS = 41  # on a computed curve
 INK, FAINT, SHADE = "0.15", "0.55", "0.88"
@@ -59,22 +60,22 @@ def in_unit(name: str, data: Data) -> str:
     return f"{name} ({short(data.unit)})" if data.unit else name
 
 
-def time_axis(ax: Axes, data: Data, stop: float) -> tuple[float, str]:
-    """Show times from 0 to `stop`, as dates if they have them. Gives the place of time 0, and the label."""
+def time_axis(ax: Axes, data: Data, stop: float) -> tuple[Place, str]:
+    """Show times from 0 to `stop`, as dates if they have them. Gives each time's place, and the label."""
     from matplotlib import dates
 
-    origin, start = 0.0, data.start and data.start.replace(tzinfo=None)
     # Ticks are placed past the limits too, and must stay within the calendar.
-    dated = start is not None and 2 * stop < min(start - datetime.min, datetime.max - start).days
-    dated &= data.unit in (None, "days")  # Matplotlib's dates count days
-    if dated:
-        origin, locator = float(dates.date2num(start)), dates.AutoDateLocator(minticks=3, maxticks=7)
-        ax.xaxis_date()
-        ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
-    else:
+    if not (data.start and date_at(data, -2 * stop) and date_at(data, 3 * stop)):
         ax.locator_params(axis="x", nbins=6)
-    ax.set_xlim(origin, origin + stop)
-    return origin, "date" if dated else in_unit("time", data)
+        ax.set_xlim(0, stop)
+        return lambda time: time, in_unit("time", data)
+    origin = dates.date2num(data.start.replace(tzinfo=None))
+    days = SECONDS_IN.get(data.unit or "", SECONDS_IN["days"]) / SECONDS_IN["days"]
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+    ax.xaxis_date()
+    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    ax.set_xlim(origin, origin + days * stop)
+    return lambda time: origin + days * time, "date"
 
 
 def thinned(size: int, most: int = 2000) -> np.ndarray:

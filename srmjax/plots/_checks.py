@@ -24,9 +24,9 @@ def trend(data: Any, *, ax: Axes | None = None) -> Axes:
     kept = canvas.thinned(len(found.times))
 
     ax = canvas.axes(ax)
-    origin, label = canvas.time_axis(ax, data, data.end)
+    place, label = canvas.time_axis(ax, data, data.end)
     ax.axhspan(GROWTH, -GROWTH, color=SHADE, linewidth=0, zorder=0, label="no trend at 5%")
-    ax.plot(origin + found.times[kept], found.running[kept], ".-" if len(kept) <= 100 else "-")
+    ax.plot(place(found.times[kept]), found.running[kept], ".-" if len(kept) <= 100 else "-")
     return canvas.finish(ax, label, "Laplace factor (negative: growth)")
 
 

@@ -19,7 +19,7 @@ from srmjax_kernels import _forecast as kernels
 Parametric = Assessment | CurvePosterior
 Result = Parametric | NonparametricPosterior
 
-_BINS, _BARS = 20, 60
+_BINS, _BARS = 20, 160
 
 
 def forecast(
@@ -39,12 +39,12 @@ def forecast(
             fitted = np.append(0, result.mean_value(past[1:]).median())
 
     ax = canvas.axes(ax)
-    origin, label = canvas.time_axis(ax, data, data.end + ahead[-1])
-    _observed(ax, data, origin)
-    (line,) = ax.plot(origin + past, fitted, label="fit")
+    place, label = canvas.time_axis(ax, data, data.end + ahead[-1])
+    _observed(ax, data, place)
+    (line,) = ax.plot(place(past), fitted, label="fit")
     style: Any = {"steps": not future[2, -1] > POINTS, "color": line.get_color(), "linestyle": "--"}
-    canvas.band(ax, origin + data.end + ahead, data.n_failures + future, "forecast", level, **style)
-    ax.axvline(origin + data.end, color=FAINT, linewidth=0.8)
+    canvas.band(ax, place(data.end + ahead), data.n_failures + future, "forecast", level, **style)
+    ax.axvline(place(data.end), color=FAINT, linewidth=0.8)
     ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * ax.dataLim.y1, 1))
     ax.locator_params(axis="y", integer=True)
     return canvas.finish(ax, label, "failures")
@@ -68,14 +68,14 @@ def intensity(
     rows, widths = canvas.quantiles(rate, level), np.diff(edges)
 
     ax = canvas.axes(ax)
-    origin, label = canvas.time_axis(ax, data, data.end + horizon)
-    ax.stairs(counts / widths, origin + edges, fill=True, color=SHADE, label="observed", zorder=0)
+    place, label = canvas.time_axis(ax, data, data.end + horizon)
+    ax.stairs(counts / widths, place(edges), fill=True, color=SHADE, label="observed", zorder=0)
     if expected is None:
-        canvas.band(ax, origin + times, rows, "median", level)
+        canvas.band(ax, place(times), rows, "median", level)
     else:
-        (line,) = ax.plot(origin + edges[1:] - widths / 2, expected / widths, label="fit")
-        canvas.band(ax, origin + times, rows, "forecast", level, color=line.get_color(), linestyle="--")
-    ax.axvline(origin + data.end, color=FAINT, linewidth=0.8)
+        (line,) = ax.plot(place(edges[1:] - widths / 2), expected / widths, label="fit")
+        canvas.band(ax, place(times), rows, "forecast", level, color=line.get_color(), linestyle="--")
+    ax.axvline(place(data.end), color=FAINT, linewidth=0.8)
     # Many curves have an infinite rate at time 0, which should not flatten the rest.
     top = np.nanmax([*counts / widths, *rows[2, times > data.end / _BINS], 0.1 / data.end])
     ax.set_ylim(0, 1.1 * top)
@@ -84,7 +84,7 @@ def intensity(
 
 
 def remaining(result: Result, *, level: float | None = None, ax: Axes | None = None) -> Axes:
-    """The probability of each number of faults not yet found. A wide law is averaged over up to 60 bars."""
+    """The probability of each number of faults not yet found. A wide law is pooled into 160 bars."""
     accept("remaining", result, Assessment, CurvePosterior, NonparametricPosterior)
     level, count = level_of(result, level), result.remaining()
     lower, median, upper = canvas.quantiles(count, level)
@@ -98,13 +98,13 @@ def remaining(result: Result, *, level: float | None = None, ax: Axes | None = N
     heights = np.diff(count.cdf(tops)) / width
 
     ax = canvas.axes(ax)
-    ax.stairs(heights, tops + 0.5, fill=True, alpha=0.75)
+    ax.stairs(heights, tops + 0.5, fill=True)
     ax.axvspan(lower - 0.5, upper + 0.5, color=SHADE, linewidth=0, zorder=0, label=canvas.interval(level))
-    ax.axvline(median, color=INK, linewidth=1, label="median")
-    ax.set_xlim(tops[0] + 0.5, tops[-1] + 0.5)
+    ax.axvline(median, color=INK, linewidth=1, label="median", zorder=0.5)
+    ax.margins(x=0.02)
     ax.locator_params(axis="x", integer=True, nbins=6)
     label = "faults left, if their number is finite" if isinstance(result, Assessment) else "faults left"
-    return canvas.finish(ax, label, "probability")
+    return canvas.finish(ax, label, f"probability (mean of {width:,.0f})" if width > 1 else "probability")
 
 
 def reliability(
@@ -165,13 +165,13 @@ def _edges(data: Data) -> Floats:
     return np.append(0, data.ends)[canvas.thinned(len(data.ends) + 1, _BINS + 1)]
 
 
-def _observed(ax: Axes, data: Data, origin: float) -> None:
+def _observed(ax: Axes, data: Data, place: canvas.Place) -> None:
     """Steps at failure times, or dots at the ends of intervals."""
     if isinstance(data, FailureTimes):
         kept = canvas.thinned(data.n_failures)
         times, seen = np.r_[0, data.times[kept], data.end], np.r_[0, kept + 1, data.n_failures]
-        ax.step(origin + times, seen, where="post", color=INK, linewidth=1, label="observed")
+        ax.step(place(times), seen, where="post", color=INK, linewidth=1, label="observed")
     else:
         kept = canvas.thinned(len(data.ends))
         marker, seen = "." if len(kept) <= 100 else "-", np.cumsum(data.counts)[kept]
-        ax.plot(origin + data.ends[kept], seen, marker, color=INK, linewidth=1, label="observed", zorder=3)
+        ax.plot(place(data.ends[kept]), seen, marker, color=INK, linewidth=1, label="observed", zorder=3)

@@ -14,7 +14,7 @@ from srmjax_kernels._elementary import log, log1mexp, log1p, softplus
 FORMS = {"Weibull": 1 / 2, "log-logistic": 1 / 6, "logarithmic": 1 / 6, "power law": 1 / 6}  # prior weights
 N_BOUNDED = 2
 # Log-normal priors, as the median and the sd of the log. The scale is in lengths of the test.
-SHAPE, SCALE = (1.5, 0.6), (0.5, 1.0)
+SHAPE, SCALE = (1.5, 0.6), (0.7, 1.0)
 FALL = (3.0, 0.7)  # of the logarithmic form: log(the rate at the start / the rate now)
 
 
@@ -64,7 +64,7 @@ def trends() -> np.ndarray:
     # No rate rises for ever: the bounded forms cover one that rises now.
     exponents = shapes[shapes <= 1]
     both = np.outer(log_normal_weights(shapes, *SHAPE), log_normal_weights(scales, *SCALE))
-    grids = [
+    grids: list[tuple[np.ndarray | float, np.ndarray | float, np.ndarray]] = [
         *[(shapes[:, None], scales, both)] * N_BOUNDED,
         (1.0, 1 / np.expm1(falls), log_normal_weights(falls, *FALL)),
         (exponents, 1.0, log_normal_weights(exponents, *SHAPE)),

@@ -26,7 +26,7 @@ def run(*args, folder):
     return subprocess.check_output([sys.executable, *args], cwd=folder, env=os.environ | cache, text=True)
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_the_code_on_a_page_runs(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join([*blocks(page), "print('finished')"]), encoding="utf-8")
     assert run("page.py", folder=tmp_path).endswith("finished\n")
@@ -40,5 +40,6 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
 def test_an_example_runs(script, tmp_path):
-    quick = ["--quick"] if "--quick" in run(script, "--help", folder=tmp_path) else []
-    assert run(script, *quick, folder=tmp_path).strip()
+    usage = run(script, "--help", folder=tmp_path)
+    quick, out = ["--quick"] * ("--quick" in usage), ["--out", "figures"] * ("--out" in usage)
+    assert run(script, *quick, *out, folder=tmp_path).strip()

@@ -115,6 +115,7 @@ def test_fixed_parameters():
     close(post["omega"].mean(), 29 / (1.1 - np.exp(-2.5)))
     assert (post["rate"].mean(), post["rate"].var(), post["rate"].interval()) == (0.01, 0, (0.01, 0.01))
     known = models.GoelOkumoto(30, 0.01).fit(NTDS)
+    assert set(known.sample(3)["omega"]) == {30}
     close(known.remaining().pmf(0), np.exp(-30 * np.exp(-2.5)))
     close(known.log_evidence, 26 * np.log(0.3) - 0.01 * NTDS.times.sum() + 30 * np.expm1(-2.5))
 

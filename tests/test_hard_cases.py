@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import srmjax
 from srmjax import DataWarning, FailureCounts, FailureTimes, FitWarning, models
 from srmjax.priors import Gamma
 from tests.oracle import dense_grid
@@ -57,6 +58,25 @@ def test_millions_of_failures_keep_their_precision():
     remaining = models.GoelOkumoto().fit(data).remaining()
     assert_allclose(
         remaining.interval(), stats.norm(remaining.mean(), remaining.std()).interval(0.95), rtol=1e-4
+    )
+
+
+def test_the_largest_counts_keep_their_variance():
+    omega = models.GoelOkumoto().fit(FailureCounts([1e11, 1e10, 1e9]))["omega"]
+    assert_allclose(omega.std(), 1.111e11**0.5, rtol=2e-3)  # all but a thousandth have been found
+
+
+def test_linex_by_quantiles_says_when_it_fails():
+    post = models.GoelOkumoto().fit(srmjax.read("ntds"))
+    with pytest.warns(FitWarning, match="does not exist"):
+        assert np.isnan(post.release_time(0.9, 10).linex(-0.005).estimate)
+    with pytest.warns(FitWarning, match="did not converge"):
+        post.reliability(10).linex(1000)
+    draws = post.sample(4000)
+    terms = np.exp(-2 * np.exp(draws["omega"] * np.exp(-250 * draws["rate"]) * np.expm1(-10 * draws["rate"])))
+    assert (
+        abs(np.exp(-2 * post.reliability(10).linex(2).estimate) - terms.mean())
+        < 4.5 * terms.std() / 4000**0.5
     )
 
 

@@ -101,7 +101,7 @@ class Reciprocal(_OnGamma):
 
     def log_mgf(self, t: Array) -> Answer:
         value, error = Law.log_mgf(self, t)
-        return jnp.where(t > 0, jnp.inf, value), error  # the tail is polynomial
+        return jnp.where(t > 0, jnp.inf, value), jnp.where(t > 0, 0.0, error)  # the tail is polynomial
 
     def cdf(self, x: Array) -> Answer:
         return self._probability(jnp.where(x > 0, 1 / x, jnp.inf), upper=True)
@@ -128,7 +128,8 @@ class Survival(_OnGamma):
 
     def ppf(self, q: Array) -> Answer:
         log_x, error = self._log_quantile(q, upper=True)
-        return jnp.exp(-jnp.exp(log_x)), error
+        # So close to 1, even a rough X gives the quantile to many digits.
+        return jnp.exp(-jnp.exp(log_x)), jnp.where(log_x < -16, 0.0, error)
 
 
 @pytree

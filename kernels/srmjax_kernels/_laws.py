@@ -43,12 +43,19 @@ class Law:
         raise NotImplementedError
 
     def log_mgf(self, t: Array) -> Answer:
-        """log E exp(t X), here as an integral over the quantiles by the tanh-sinh rule."""
-        z = np.linspace(-3, 3, 49)
+        """log E exp(t X)."""
+        return self.log_mgf_by_quantiles(t)[:2]
+
+    def log_mgf_by_quantiles(self, t: Array) -> tuple[Array, Array, Array]:
+        """By the tanh-sinh rule: the value, its error, and the share of the highest quantile."""
+        z = np.linspace(-3, 3, 97)
         q = 1 / (1 + np.exp(-math.pi * np.sinh(z)))
-        weights = np.cosh(z) * q * (1 - q)
-        x, error = jax.lax.map(self.ppf, jnp.asarray(q))
-        return log_sum(t * x, jnp.asarray(weights / weights.sum())), jnp.max(error)
+        steps = np.cosh(z) * q * (1 - q)
+        x, errors = jax.lax.map(self.ppf, jnp.asarray(q))
+        value = log_sum(t * x, jnp.asarray(steps / steps.sum()))
+        shares = Weights(steps / steps.sum() * jnp.exp(t * x - value), z.shape)
+        error = jnp.max(errors) + shares.error(jnp.ones(())) + 100 * (shares.values[0] + shares.values[-1])
+        return value, jnp.where(jnp.isfinite(value), error, 0.0), shares.values[-1]
 
 
 class Mixed(Law):

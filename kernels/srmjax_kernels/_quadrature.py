@@ -24,7 +24,7 @@ from srmjax_kernels._mixture import Mixture, Weights
 from srmjax_kernels._model import Model, Prior, log_joint
 from srmjax_kernels._random import sample_log_gamma
 from srmjax_kernels._status import Status
-from srmjax_kernels._support import Span, locate, log_sum
+from srmjax_kernels._support import Span, locate
 
 # Nodes along each axis, by the number of free parameters and then by level.
 GRIDS: dict[int, tuple[tuple[int, ...], ...]] = {
@@ -89,8 +89,10 @@ def density(
 
 def weigh(values: Array, widths: Array, grid: tuple[int, ...]) -> tuple[Weights, Array, Array, Array]:
     """A rule's normalised weights, log mass, error and status, from the log density at its nodes."""
-    log_mass = log_sum(values, widths)
-    weights = Weights(widths * jnp.exp(values - log_mass), grid)
+    # The weights are normalised by their own sum, since a huge log mass has lost its last digits.
+    top = lax.stop_gradient(jnp.max(values))
+    masses = widths * jnp.exp(values - jnp.where(jnp.isfinite(top), top, 0.0))
+    weights, log_mass = Weights(masses / masses.sum(), grid), top + jnp.log(masses.sum())
     error = weights.error(jnp.ones(()))
     # The rule ends where the density vanishes. If it never does, there is no finite mass.
     rim = np.pad(np.zeros([n - 2 for n in grid]), 1, constant_values=1).ravel() if grid else np.zeros(1)

@@ -51,6 +51,11 @@ class ReleaseTime(Law):
         time = jnp.where(y < 1e-6 - _NEAR, 0.0, self.mixture.end * jnp.exp(y))
         return jnp.where(y == _FAR, jnp.inf, time), error
 
+    def log_mgf(self, t: Array) -> Answer:
+        value, error, last = self.log_mgf_by_quantiles(t)
+        endless = (t > 0) & (self.may_worsen | ~(last < 1e-9))  # the tail still counts where the rule ends
+        return jnp.where(endless, jnp.inf, value), jnp.where(endless, 0.0, error)
+
     def moments(self) -> Answer:
         # Integrate the survival function in log time, with nodes gathered where it falls.
         now = self._beyond(jnp.zeros(()))[0]

@@ -24,6 +24,8 @@ class Batch:
     """
 
     def __init__(self, datasets: Iterable[Data]) -> None:
+        if isinstance(datasets, Data):
+            raise DataError("a batch takes a list of data sets, even of one")
         groups: dict[tuple[str, int], list[tuple[int, Data]]] = defaultdict(list)
         for row, data in enumerate(datasets):
             if not isinstance(data, Data):
@@ -82,7 +84,9 @@ class Batch:
             return self._select(np.arange(*index.indices(len(self))))
         if np.ndim(index) == 1:
             return self._select(np.arange(len(self))[index if len(index) else []])
-        row = range(len(self))[operator.index(index)]
+        if not -len(self) <= operator.index(index) < len(self):
+            raise IndexError(f"there is no data set {index} in a batch of {len(self):,}")
+        row = index % len(self)
         for block in self._blocks:
             i = np.searchsorted(block.rows, row)
             if row in block.rows[i : i + 1]:

@@ -37,7 +37,7 @@ def fit(problem: Problem, method: str | None, options: dict[str, Any]) -> CurveP
     able = methods(problem.spec)
     method = able[0] if method is None else method
     if method not in able:
-        cause = "this model with these priors does not support" if method in _METHODS else "there is no"
+        cause = "this model with these priors does not support" if method in list(_METHODS) else "there is no"
         raise DataError(f"{cause} method {method!r}: {problem.spec.name} supports {', '.join(able)}")
     function = import_module(f"{__name__}.{_METHODS[method][0]}").fit
     _validate.options(options, method, function)

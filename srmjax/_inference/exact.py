@@ -63,7 +63,10 @@ class ExactPosterior(CurvePosterior):
         # Draws are uniform within a cell, so they need smaller cells than an integral does.
         source.level[:] = np.maximum(self._mixtures.level, len(source.parts[0].costs) - 2)
         source.failed = self._mixtures.failed
-        return dict(zip(self._names, np.moveaxis(source.evaluate(query, "sampling"), 1, 0), strict=True))
+        draws = source.evaluate(query, "sampling")
+        if isinstance(scale := self._spec.priors[self._names[0]], float):
+            draws[~source.failed, 0] = scale  # the kernels take it for a very narrow gamma law
+        return dict(zip(self._names, np.moveaxis(draws, 1, 0), strict=True))
 
 
 def fit(problem: Problem) -> ExactPosterior:

@@ -131,7 +131,9 @@ class Marginal:
         """
         a = _validate.floats(a, "a")
         _validate.require(np.isfinite(a) & (a != 0), a, "a", "it must be finite and not 0")
-        log_mgf = np.stack([self._log_mgf(-value) for value in a.ravel()], axis=-1)
+        log_mgf = np.empty((self._source.size, len(self._arguments), a.size))
+        for i, value in enumerate(a.ravel()):
+            log_mgf[..., i] = self._log_mgf(-value)
         if (missing := np.isposinf(log_mgf)).any():
             warn(f"the LINEX estimate of {self._name} does not exist: E exp(-a X) is infinite")
         estimate = np.where(missing, np.nan, -log_mgf / a.ravel())

@@ -80,7 +80,10 @@ def _on_cluster(client: Any, function: bytes, pieces: Iterable[Any]) -> Iterator
     def workers() -> int:
         if client.status != "running":
             raise CancelledError
-        return len(client.nthreads())
+        try:
+            return len(client.nthreads())
+        except OSError:  # it went away before the client noticed
+            raise CancelledError from None
 
     if not workers():
         print("The Dask scheduler has no workers yet: waiting for one.", file=sys.stderr)

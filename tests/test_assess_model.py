@@ -36,8 +36,8 @@ def every_candidate(data):
     values = curve(edges[:, None], *theta)
     exposures = np.maximum(np.diff(values, axis=0) / values[-1], 1e-100)
     parts = []
-    for drift, dispersion in itertools.product(_forecast.DRIFTS, _forecast.DISPERSIONS):
-        score = np.log(prior) + stats.norm.logpdf(np.log(drift), 0, 1.4)
+    for drift, (dispersion, chance) in itertools.product(_forecast.DRIFTS, _forecast.DISPERSIONS.items()):
+        score = np.log(prior * chance) + stats.norm.logpdf(np.log(drift), 0, 1.4)
         a, b = np.ones_like(prior), np.full_like(prior, 1 / (data.n_failures + 1))
         for width, exposure, count in zip(np.diff(edges), exposures, data.counts, strict=True):
             discount = 1 / (1 + a * drift * width)

@@ -25,7 +25,7 @@ from srmjax_kernels._status import require_x64
 BINS = 20
 # The level's squared coefficient of variation grows by the drift over one length of the test.
 DRIFTS, DRIFT = (1 / 64, 1 / 16, 1 / 4, 1.0, 4.0, 16.0), (1.0, 1.4)  # values; the log-normal prior on them
-DISPERSIONS = (1.0, 2.0, 4.0, 8.0)  # a bin's variance / mean, equally likely
+DISPERSIONS = {1.0: 8 / 15, 2.0: 4 / 15, 4.0: 2 / 15, 8.0: 1 / 15}  # a bin's variance / mean: prior weight
 LEAD = 0.1  # the future's level is the present one after drifting for this share of the test
 _KEPT = 1024  # candidates kept of the bounded trends, and as many of the others
 
@@ -88,15 +88,15 @@ def _thin(weights: Array) -> tuple[Array, Array]:
 def forecast(bins: Bins) -> Forecast:
     require_x64()
     *theta, trend_prior = trends()
-    drift, dispersion = (x.reshape(-1, 1) for x in np.meshgrid(DRIFTS, DISPERSIONS))
-    noise_prior = log_normal_weights(drift, *DRIFT)
+    drift, dispersion = (x.reshape(-1, 1) for x in np.meshgrid(DRIFTS, list(DISPERSIONS)))
+    noise_prior = np.outer(list(DISPERSIONS.values()), log_normal_weights(np.array(DRIFTS), *DRIFT))
     widths, exposures, total = _exposures(bins, tuple(theta))
 
     def step(state: tuple[_Level, Array], bin_: _Bin) -> tuple[tuple[_Level, Array], None]:
         level, score = _update(state[0], bin_, drift, dispersion)
         return (level, state[1] + score), None
 
-    prior = jnp.log(noise_prior) + jnp.log(trend_prior)
+    prior = jnp.log(noise_prior).reshape(-1, 1) + jnp.log(trend_prior)
     (level, score), _ = lax.scan(step, (_start(bins, prior.shape), prior), (widths, exposures, bins.counts))
 
     # Thin each kind of trend apart, so that neither is lost however small its weight.

@@ -14,7 +14,7 @@ from srmjax_kernels._elementary import log, log1mexp, log1p, softplus
 FORMS = {"Weibull": 1 / 2, "log-logistic": 1 / 6, "logarithmic": 1 / 6, "power law": 1 / 6}  # prior weights
 N_BOUNDED = 2
 # Log-normal priors, as the median and the sd of the log. The scale is in lengths of the test.
-SHAPE, SCALE = (1.5, 0.6), (0.7, 1.0)
+SHAPE, SCALE = (1.5, 0.6), (0.8, 1.0)
 FALL = (3.0, 0.7)  # of the logarithmic form: log(the rate at the start / the rate now)
 
 

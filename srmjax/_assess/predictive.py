@@ -82,7 +82,8 @@ class Predictive:
             "fall": _log_normal(*FALL) + ", for log(1 + end / scale) if logarithmic",
             "level": f"exponential, with mean {self.data.n_failures + 1:,} failures over the test",
             "drift": _log_normal(*kernels.DRIFT),
-            "dispersion": ", ".join(f"{x:g}" for x in kernels.DISPERSIONS) + ", equally likely",
+            "dispersion": ", ".join(f"{x:g}" for x in kernels.DISPERSIONS)
+            + ", each half as likely as the last",
         }
 
     def future_failures(self, horizon: ArrayLike) -> Marginal:

@@ -52,6 +52,12 @@ def test_scant_data_have_a_posterior(data):
     agrees_with_a_dense_grid(data)
 
 
+def test_one_failure_at_the_end_tilts_the_power_laws_prior():
+    # The likelihood is proportional to the exponent, which turns LogNormal(0, 1) into LogNormal(1, 1).
+    post = models.PowerLaw().fit(FailureTimes([3]))
+    assert_allclose(post["exponent"].mean(), np.exp(1.5), rtol=1e-5)
+
+
 def test_millions_of_failures_keep_their_precision():
     data = FailureCounts([4e6, 2.5e6, 1.1e6, 3e5])
     agrees_with_a_dense_grid(data, low=0.9, high=1.1)

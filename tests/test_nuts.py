@@ -79,6 +79,8 @@ def test_numpyro_priors_agree_with_a_dense_grid():
     for name, values in ("omega", omega), ("rate", rate):
         expected = np.sum(p * values) / p.sum()
         assert post[name].mean() == pytest.approx(expected, abs=4.5 * post.diagnostics["mcse"][name])
+    with pytest.warns(FitWarning, match="did not converge"):
+        post["omega"].linex(-2)  # a log-normal tail has no such estimate, and the largest draw decides it
 
 
 @pytest.mark.parametrize(

@@ -84,7 +84,12 @@ class Mixed(Law):
     def log_mgf(self, t: Array) -> Answer:
         terms = jnp.where(self.weights.values > 0, self.component_log_mgf(t), -jnp.inf)
         value = log_sum(terms, self.weights.values)
-        return value, jnp.where(jnp.isfinite(value), self.weights.error(jnp.exp(terms - value) - 1), 0.0)
+        ratios = jnp.exp(terms - value)
+        error = self.weights.error(ratios - 1)
+        if not self.weights.values.ndim:  # equal draws, of which one may carry the sum
+            share = jnp.max(ratios) * self.weights.values
+            error = jnp.where(share > 0.1, share, 0.0)
+        return value, jnp.where(jnp.isfinite(value), error, 0.0)
 
 
 @pytree

@@ -133,5 +133,8 @@ def log_joint(model: Model, data: Failures, u: Sequence[Array]) -> tuple[Array, 
     growth = jnp.where(b > 0, softplus(log_seen - log_b), log_seen - log_b)
     known = model.scale.proper()
     gammas = jnp.where(known, log_rising(jnp.where(known, a, 1.0), m), lgamma(jnp.where(known, 1.0, a + m)))
-    value = model.log_prior(u) + fit + gammas - m * log_b - (a + m) * growth
-    return jnp.where(value < jnp.inf, value, -jnp.inf), log_b + growth
+    log_prior = model.log_prior(u)
+    value = log_prior + fit + gammas - m * log_b - (a + m) * growth
+    # Far out in a proper prior's tail, huge terms can cancel and leave a peak made of rounding.
+    sound = (value < jnp.inf) & ((jnp.abs(fit) < 1e15) | (log_prior > -100))
+    return jnp.where(sound, value, -jnp.inf), log_b + growth

@@ -117,7 +117,7 @@ def _by_posterior(row: Row, model: NHPP, data: Data, start: int) -> tuple[str, l
 
 def _by_likelihood(row: Row, model: NHPP, data: Data, _: int) -> tuple[str, list[str]]:
     point = model.mle(data)
-    if point.status in ("ok", "boundary") and np.isfinite(point.log_likelihood):
+    if point.status == "ok":
         row["aic"], row["bic"] = point.aic, point.bic
     return point.status, [] if point.status == "ok" else [f"MLE: {point.message}"]
 

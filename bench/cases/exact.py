@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from pysrat.data import NHPPData
 
 import srmjax
 from bench.baselines import pysrat
@@ -35,19 +36,30 @@ def _intervals(counts: np.ndarray) -> np.ndarray:
     return np.stack([post["omega"].mean(), post["rate"].mean(), *bounds])
 
 
+def _dense_means(counts: np.ndarray) -> np.ndarray:
+    """Of omega and the rate under the default priors, on a plain grid."""
+    rate, m = np.exp(np.linspace(-60, 2, 6000)), counts.sum()
+    exposure = 0.5 / (m + 1) - np.expm1(-64 * rate)
+    log_p = m * np.log(-np.expm1(-rate)) - rate * (counts @ np.arange(64)) - (m + 1) * np.log(exposure)
+    p = np.exp(log_p - log_p.max() + 0.5 * np.log(rate) - 64 / 50 * rate)
+    return np.array([(m + 1) / exposure, rate]) @ p / p.sum()
+
+
 def _against_pysrat(work: Callable[[np.ndarray], np.ndarray], quick: bool) -> Race:
+    """Both sides start from the table of counts."""
     counts, looped = series(200 if quick else 50_000), 20 if quick else 400
-    theirs = [pysrat.dataset(srmjax.FailureCounts(row)) for row in counts[:looped]]
+
+    def theirs() -> list[np.ndarray]:
+        logs = (NHPPData.from_intervals(intervals=np.ones(64), counts=row) for row in counts[:looped])
+        return [pysrat.fit("exp", data).params_ for data in logs]
 
     def agree(ours: np.ndarray, points: list[np.ndarray]) -> None:
-        # A posterior mean is not an MLE, but with 43 failures a series they are close.
-        assert np.abs(np.median(ours[:2, :looped].T / points, axis=0) - 1).max() < 0.1
+        # A posterior mean is not an MLE, so each side is checked against its own kind.
+        np.testing.assert_allclose(ours[:2, :looped].T, [*map(_dense_means, counts[:looped])], rtol=1e-6)
+        mle = models.GoelOkumoto().mle(Batch.from_counts(counts[:looped])).params
+        assert np.median(np.abs(np.stack([*mle.values()], axis=1) / points - 1)) < 0.01
 
-    return Race(
-        Side(lambda: work(counts), len(counts)),
-        Side(lambda: [pysrat.fit("exp", data).params_ for data in theirs], looped),
-        agree,
-    )
+    return Race(Side(lambda: work(counts), len(counts)), Side(theirs, looped), agree)
 
 
 _LOOP = "pysrat's MLE in a loop"

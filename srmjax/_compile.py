@@ -9,7 +9,8 @@ import jax
 import numpy as np
 
 # XLA keeps to 256-bit vectors unless asked, even where the processor has wider ones.
-_FAST_TO_RUN = {"xla_cpu_prefer_vector_width": 512}
+# It also splits loops among threads, which only gets in the way of chunks that have a core each.
+_FAST_TO_RUN = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 # These compile five times as fast and run ten times as slowly, which is still microseconds on small arrays.
 _FAST_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0}
 _SMALL = 4096

@@ -81,7 +81,8 @@ class FailureCounts(_Failures):
     kind = "counts"
 
     def __init__(self, counts: ArrayLike, ends: ArrayLike | None = None) -> None:
-        self.counts, self.ends = checked_counts(_column(counts, "counts"), ends)
+        whole, self.ends = checked_counts(_column(counts, "counts"), ends)
+        self.counts = whole.astype(np.int64)
         self.counts.flags.writeable = False
         self.n_failures = int(self.counts.sum())
         self.end = float(self.ends[-1])
@@ -118,7 +119,7 @@ def checked_counts(counts: np.ndarray, ends: ArrayLike | None) -> tuple[np.ndarr
     if not widths.all():
         require((widths > 0) | (counts == 0), counts, "counts", "its interval has length 0")
         counts, edges = counts[..., widths > 0], edges[widths > 0]
-    return counts.astype(np.int64, copy=False), edges
+    return counts, edges
 
 
 def _column(values: ArrayLike, name: str) -> Floats:

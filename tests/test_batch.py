@@ -48,11 +48,24 @@ def test_an_improper_row_keeps_to_itself():
 
 
 def test_many_chunks_that_are_not_kept(monkeypatch):
-    monkeypatch.setattr(source, "_KEEP_BYTES", 0)
+    monkeypatch.setattr(source, "_KEEP_AT_ONCE", 0)
     monkeypatch.setattr("srmjax._run._CPU_ELEMENTS", 4 * 96)
     counts = np.random.default_rng(0).poisson([20, 9, 5, 2], (23, 4))
-    expected = [models.GoelOkumoto().fit(FailureCounts(row))["omega"].mean() for row in counts]
-    assert_allclose(models.GoelOkumoto().fit(Batch.from_counts(counts))["omega"].mean(), expected, rtol=1e-7)
+    expected = [models.GoelOkumoto().fit(FailureCounts(row)).remaining().mean() for row in counts]
+    post = models.GoelOkumoto().fit(Batch.from_counts(counts))
+    for _ in ("computed again", "kept"):
+        assert_allclose(post.remaining().mean(), expected, rtol=1e-7)
+
+
+def test_equal_statistics_share_their_answers_but_not_their_draws(monkeypatch):
+    monkeypatch.setattr("srmjax._batch._block._WORTH_SORTING", 2)
+    counts = np.array([[5, 2, 1, 0], [9, 5, 3, 1], [4, 4, 0, 0], [5, 2, 1, 0]])
+    post = models.GoelOkumoto().fit(Batch.from_counts(counts))
+    assert len(post._mixtures.parts[0].rows) == 2
+    alone = [models.GoelOkumoto().fit(FailureCounts(row)) for row in counts]
+    assert_allclose(post.log_evidence, [one.log_evidence for one in alone], rtol=1e-9)
+    assert_allclose(post.remaining().mean(), [one.remaining().mean() for one in alone], rtol=1e-7)
+    assert len(np.unique(post.sample(1)["omega"])) == 4
 
 
 def test_a_batch_gives_its_data_back():

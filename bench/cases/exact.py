@@ -1,5 +1,6 @@
 """The exact posterior against pysrat's MLE and NumPyro's NUTS, and how its cost grows."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -71,6 +72,24 @@ case("exact-intervals", "the same, with 95% intervals for omega and reliability"
 )
 
 
+@case("exact-distinct", "exact posterior means, 50,000 logs of failure times, no two alike", _LOOP)
+def _distinct(quick: bool) -> Race:
+    model, looped = models.GoelOkumoto(), 20 if quick else 400
+    batch = model.simulate(200 if quick else 50_000, 64, _TRUTH)
+    logs = [pysrat.dataset(data) for data in batch[:looped]]
+
+    def ours() -> np.ndarray:
+        post = model.fit(batch)
+        return np.stack([post["omega"].mean(), post["rate"].mean()])
+
+    def agree(found: np.ndarray, points: list[np.ndarray]) -> None:
+        assert np.all(np.diag(np.corrcoef(np.log(found[:, :looped]), np.log(points).T), 2) > 0.8)
+
+    return Race(
+        Side(ours, len(batch)), Side(lambda: [pysrat.fit("exp", d).params_ for d in logs], looped), agree
+    )
+
+
 @case("exact-single", "one warm exact fit with an interval for omega", "one pysrat MLE", 1)
 def _single(quick: bool) -> Race:
     from bench.datasets import musa
@@ -96,7 +115,9 @@ def _nuts(quick: bool) -> Race:
     model = models.InverseGaussian(**{name: priors.Gamma(*prior) for name, prior in given.items()})
 
     def ours() -> dict[str, float]:
-        post = model.fit(data)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the prior decides")  # the paper's priors do
+            post = model.fit(data)
         return {name: post[name].mean() for name in given}
 
     def agree(exact: dict[str, float], draws: dict[str, np.ndarray]) -> None:

@@ -18,9 +18,14 @@ def pytree(cls: type[_T]) -> type[_T]:
     made: Any = dataclasses.dataclass(frozen=True)(cls)
     static = [field.name for field in dataclasses.fields(made) if field.metadata.get("static")]
     arrays = [field.name for field in dataclasses.fields(made) if field.name not in static]
-    jax.tree_util.register_pytree_node(
-        made,
-        lambda self: ([getattr(self, n) for n in arrays], tuple(getattr(self, n) for n in static)),
-        lambda fixed, leaves: made(**dict(zip(static + arrays, (*fixed, *leaves), strict=True))),
-    )
+
+    def flatten(self: Any) -> tuple[list[Any], tuple[Any, ...]]:
+        return [*map(vars(self).get, arrays)], (*map(vars(self).get, static),)
+
+    def unflatten(fixed: tuple[Any, ...], leaves: Any) -> Any:
+        self = object.__new__(made)  # a frozen class's own constructor is slow, and every call passes here
+        vars(self).update(zip(static + arrays, (*fixed, *leaves), strict=True))
+        return self
+
+    jax.tree_util.register_pytree_node(made, flatten, unflatten)
     return made

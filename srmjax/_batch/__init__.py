@@ -44,10 +44,12 @@ class Batch:
         )
         if table.ndim != 2:
             raise DataError(f"counts must have a row for each data set, not the shape {table.shape}")
-        if table.dtype.kind == "f" or table.min(initial=0) < 0:
-            nonnegative(table, "counts")
-        table, edges = checked_counts(table, ends)
-        compact = table.astype(np.min_scalar_type(table.max(initial=0)))
+        if table.dtype.kind == "f" or (bits := np.bitwise_or.reduce(table, axis=None)) < 0:
+            bits = int(nonnegative(table, "counts").max(initial=0))
+        # One pass bounds the counts, and the other checks then run on a small copy.
+        small = table.dtype.kind != "f" and bits < 2**32
+        table, edges = checked_counts(table.astype(np.min_scalar_type(bits)) if small else table, ends)
+        compact = table if small else table.astype(np.min_scalar_type(bits))
         points, end = np.broadcast_to(edges, table.shape), np.broadcast_to(edges[-1], len(table))
         return cls._from_blocks([Block("counts", np.arange(len(table)), points, compact, end)])
 

@@ -1,6 +1,7 @@
 """Data sets of one kind and of like size, as rectangular arrays."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from srmjax._validate import Floats
 from srmjax_kernels._curve import Curve
 from srmjax_kernels._likelihood import Counts, Failures, Times
 
+_WORTH_SORTING = 1024
 _RULE = 64  # nodes that stand in for a long log of times
 
 
@@ -33,9 +35,9 @@ class Block:
     def width(self) -> int:
         return bucket(self.points.shape[1])
 
-    @property
+    @cached_property
     def n_failures(self) -> Floats:
-        return np.rint(self.counts.sum(axis=1, dtype=np.float64))
+        return np.rint(np.einsum("ij->i", self.counts, dtype=np.float64))
 
     def take(self, index: Rows) -> Failures:
         """These rows as the kernels want them."""
@@ -62,6 +64,18 @@ class Block:
             points, counts = gauss_rule(block.points, block.counts, _RULE)
             return replace(block, points=points, counts=counts)
         return block
+
+    def twins(self) -> Rows:
+        """For each row, the place of one that stands for its equals. Sufficient counts often repeat."""
+        places = np.arange(len(self.rows))
+        if self.kind == "times" or self.width > 2 or len(places) < _WORTH_SORTING:
+            return places
+        order = np.argsort(self.points[:, 0] / self.end + self.n_failures)
+        new = places == 0
+        for column in (*self.points.T, *self.counts.T, self.end):
+            new[1:] |= np.diff(column[order]) != 0
+        places[order] = order[new][np.cumsum(new) - 1]
+        return places
 
     def _sufficient(self) -> Self:
         """All failures at their mean time or, if intervals are equal, in one interval at the mean start."""

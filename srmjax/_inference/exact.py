@@ -58,7 +58,7 @@ class ExactPosterior(CurvePosterior):
             draws = rowwise(draw, keys, model, data, result, elements=max(elements, n), n=n)
             return np.stack(draws, axis=1), result.error
 
-        source = self._problem.quadratures()
+        source = self._problem.quadratures(share=False)
         source.parts = [part._replace(costs=tuple(max(c, n) for c in part.costs)) for part in source.parts]
         # Draws are uniform within a cell, so they need smaller cells than an integral does.
         source.level[:] = np.maximum(self._mixtures.level, len(source.parts[0].costs) - 2)

@@ -1,6 +1,6 @@
 """The posterior of a parametric model: each quantity once, for any weighted set of theta values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -24,8 +24,6 @@ from srmjax_kernels._mixture import Weights
 from srmjax_kernels._release import release_time
 from srmjax_kernels._status import Status
 
-_NO_POSTERIOR = [Status.IMPROPER, Status.NO_FINITE_OPTIMUM]
-
 
 def _point(_: Any, value: Array) -> Table:
     return Table(Weights(jnp.ones(1)), value[None])
@@ -36,9 +34,12 @@ class CurvePosterior(Posterior):
 
     def __init__(self, problem: Problem, mixtures: Source, codes: np.ndarray) -> None:
         super().__init__(problem.spec.name, problem.spec.names, problem.shape, codes)
-        self.priors = problem.priors
         self._problem, self._spec, self._mixtures = problem, problem.spec, mixtures
-        mixtures.failed |= np.isin(codes, _NO_POSTERIOR)
+        mixtures.failed |= (codes == Status.IMPROPER.value) | (codes == Status.NO_FINITE_OPTIMUM.value)
+
+    @cached_property
+    def priors(self) -> Mapping[str, Any]:  # type: ignore[override]
+        return self._problem.priors
 
     def remaining(self) -> Marginal:
         """The number of faults not yet found."""

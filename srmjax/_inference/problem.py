@@ -1,7 +1,7 @@
 """A model and its data, laid out for the kernels."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -32,6 +32,10 @@ class Group:
     block: Block  # reduced to fewer points with the same likelihood
     model: Model
 
+    @cached_property
+    def twins(self) -> Rows:
+        return self.block.twins()
+
     def take(self, index: Rows) -> tuple[Model, Failures]:
         return jax.tree.map(lambda column: column[index], self.model), self.block.take(index)
 
@@ -58,42 +62,50 @@ class Problem:
             if like is not None:
                 end, seen = np.full_like(end, like.end), np.full_like(seen, like.n_failures)
             self.groups.append(Group(block, block.reduced(spec.curve), spec.model(end, seen)))
-        one = like or (None if isinstance(data, Batch) else data)
-        self.priors = spec.described(one.end, one.n_failures) if one else spec.described(None, None)
+        self._one = like or (None if isinstance(data, Batch) else data)
+
+    @cached_property
+    def priors(self) -> dict[str, Any]:
+        one = self._one
+        return self.spec.described(one.end, one.n_failures) if one else self.spec.described(None, None)
 
     def keys(self, seed: int, rows: Rows) -> jax.Array:
         """A key for each of these places. A slice of a batch gets the keys that it has in the whole."""
         return keys(seed, self.batch._ids[rows])
 
-    def source(
-        self, state: Callable[[Model, Failures, Rows, int], Any], nodes: tuple[int, ...], widest: int = 256
+    def quadratures(
+        self,
+        outer: int | None = None,
+        tilt: Tilt | None = None,
+        scalars: Sequence[float] = (),
+        share: bool = True,
     ) -> Source:
-        """A source of `state(model, data, places in the batch, level)`.
+        """A source of (the kernels' Quadrature, the model, the data), with parameter `outer` outermost.
 
-        It uses `nodes[level]` values of theta, each with at most `widest` points of the data at once.
+        With `share`, data sets with the same sufficient statistics are answered once. Draws must not be.
         """
+        swap, dimensions = bool(self.outer if outer is None else outer), len(self.spec.free_theta)
+        twins = np.arange(self.size)
 
         def part(group: Group) -> Part:
-            def compute(index: Rows, level: int) -> Any:
-                return state(*group.take(index), group.block.rows[index], level)
+            rows = group.block.rows
+            if share:
+                twins[rows] = rows[group.twins]
+            places = np.flatnonzero(twins[rows] == rows)
 
-            return Part(group.block.rows, compute, tuple(n * min(group.block.width, widest) for n in nodes))
+            def state(index: Rows, level: int) -> Any:
+                model, data = group.take(places[index])
+                columns = (np.full(len(index), value, np.float64) for value in scalars)
+                result = integrate_rows(
+                    model, data, swap, *columns, level=level, alone=not self.shape, tilt=tilt
+                )
+                return result, model, data
 
-        return Source(self.shape, [part(group) for group in self.groups])
+            points = min(group.block.width, 8 if steered(dimensions) else 256)  # in play at once
+            return Part(rows[places], state, tuple(math.prod(grid) * points for grid in GRIDS[dimensions]))
 
-    def quadratures(
-        self, outer: int | None = None, tilt: Tilt | None = None, scalars: Sequence[float] = ()
-    ) -> Source:
-        """A source of (the kernels' Quadrature, the model, the data), with parameter `outer` outermost."""
-        swap = bool(self.outer if outer is None else outer)
-
-        def state(model: Model, data: Failures, rows: Rows, level: int) -> Any:
-            columns = (np.full(len(rows), value, np.float64) for value in scalars)
-            result = integrate_rows(model, data, swap, *columns, level=level, alone=not self.shape, tilt=tilt)
-            return result, model, data
-
-        dimensions = len(self.spec.free_theta)
-        return self.source(state, tuple(map(math.prod, GRIDS[dimensions])), 8 if steered(dimensions) else 256)
+        parts = [part(group) for group in self.groups]
+        return Source(self.shape, parts, twins if sum(len(p.rows) for p in parts) < self.size else None)
 
     @cached_property
     def integral(self) -> Integral:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -45,34 +46,34 @@ class Spec:
     anchored: bool = False  # the scale's default prior is on m(end)
     gamma_shape: float | None = None  # set if the curve is a gamma cdf of known shape
 
-    @property
+    @cached_property
     def kinds(self) -> dict[str, str]:
         return dict(zip(self.priors, ("scale", *self.curve.parameters.values()), strict=True))
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         """The scale's name, then the curve's parameters."""
         return tuple(self.priors)
 
-    @property
+    @cached_property
     def free(self) -> tuple[str, ...]:
         return tuple(name for name, prior in self.priors.items() if not isinstance(prior, float))
 
-    @property
+    @cached_property
     def free_theta(self) -> tuple[str, ...]:
         return tuple(name for name in self.free if name != self.names[0])
 
-    @property
+    @cached_property
     def improper(self) -> bool:
         return any(isinstance(p, priors.Gamma) and 0 in (p.shape, p.rate) for p in self.priors.values())
 
-    @property
+    @cached_property
     def native(self) -> bool:
         """Whether the kernels take every prior. Otherwise it is one for NumPyro."""
         scale, *theta = self.priors.values()
         return isinstance(scale, priors.Gamma | float | None) and not any(map(is_numpyro, theta))
 
-    @property
+    @cached_property
     def integrable(self) -> bool:
         """Whether quadrature can do it."""
         return self.native and len(self.free_theta) in GRIDS
@@ -100,7 +101,7 @@ class Spec:
         """The kernels' model, with a leading axis of data sets. A prior they lack becomes the default."""
 
         def column(value: Any) -> Any:
-            return np.broadcast_to(np.asarray(value, np.float64), end.shape)
+            return np.full(end.shape, value, np.float64)
 
         def convert(name: str) -> Any:
             prior, is_scale = self.priors[name], name == self.names[0]
@@ -109,7 +110,7 @@ class Spec:
                     GammaPrior(column(POINT_MASS), column(POINT_MASS / prior)) if is_scale else column(prior)
                 )
             known = isinstance(prior, priors.Gamma) if is_scale else type(prior) in _KERNEL_FORMS
-            form, arguments = (type(prior), astuple(prior)) if known else self.default(name, end, seen)
+            form, arguments = (type(prior), vars(prior).values()) if known else self.default(name, end, seen)
             return _KERNEL_FORMS[form](*map(column, arguments))
 
         scale, *theta = map(convert, self.names)

@@ -11,7 +11,8 @@ from srmjax._errors import warn
 from srmjax._run import Rows, map_rows
 from srmjax_kernels._quadrature import TOLERANCE
 
-_KEEP_BYTES = 2**28
+# Fresh memory costs nearly as much as a kernel does, so past a little, a state is kept on its second use.
+_KEEP_BYTES, _KEEP_AT_ONCE = 2**28, 2**23
 
 
 class Part(NamedTuple):
@@ -32,8 +33,9 @@ class Source:
     States are deterministic, so a batch too large to keep is computed again instead of stored.
     """
 
-    def __init__(self, shape: tuple[int, ...], parts: Sequence[Part]) -> None:
-        self.shape, self.parts = shape, parts
+    def __init__(self, shape: tuple[int, ...], parts: Sequence[Part], twins: Rows | None = None) -> None:
+        """With `twins`, the parts hold only those rows, and each row gets its twin's answers."""
+        self.shape, self.parts, self._twins = shape, parts, twins
         self.size = int(np.prod(shape))
         self.failed = np.zeros(self.size, bool)  # rows that have no posterior: their answers are NaN
         self.level = np.zeros(self.size, np.int8)  # the coarsest level that may answer for each row
@@ -51,9 +53,12 @@ class Source:
         key = number, level, index.tobytes()
         if (state := self._kept.get(key)) is None:
             state = self.parts[number].state(index, level)
-            if self._kept_bytes[0] < _KEEP_BYTES:
-                self._kept_bytes[0] += sum(8 * leaf.size for leaf in jax.tree.leaves(state))
+            if self._kept_bytes[0] < (_KEEP_BYTES if key in self._kept else _KEEP_AT_ONCE):
                 self._kept[key] = state
+                if self.size > 1:
+                    self._kept_bytes[0] += sum(8 * leaf.size for leaf in jax.tree.leaves(state))
+            else:
+                self._kept[key] = None
         return self._view(state)
 
     def refine(self, query: Query, wanted: np.ndarray | None = None) -> tuple[Any, np.ndarray, np.ndarray]:
@@ -82,7 +87,9 @@ class Source:
                         whole[rows] = piece
                 errors[rows], levels[rows] = error, level
                 todo = todo[~self.failed[rows] & (early | ~(error <= TOLERANCE))]
-        return values, errors, levels
+        if self._twins is None:
+            return values, errors, levels
+        return jax.tree.map(lambda x: x[self._twins], (values, errors, levels))
 
     def evaluate(
         self, query: Query, name: str, known: tuple[np.ndarray, np.ndarray] | None = None

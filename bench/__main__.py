@@ -32,6 +32,8 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="small work: checks the answers, judges no time")
     parser.add_argument("--out", type=Path, default=Path("bench/results"), help="the folder to write to")
     args = parser.parse_args()
+    if not args.quick:
+        jax.config.update("jax_enable_compilation_cache", False)  # so that first calls do compile
 
     def wanted(name: str) -> bool:
         return any(part in name for part in args.filter or [""])

@@ -61,8 +61,13 @@ def _options(small: bool) -> dict[str, Any] | None:
     if jax.default_backend() != "cpu":
         return None
     options: dict[str, Any] = _FAST_TO_COMPILE if small else _FAST_TO_RUN
+    return {name: value for name, value in options.items() if _known(name, value)}
+
+
+def _known(option: str, value: Any) -> bool:
+    """XLA's options come and go between releases."""
     try:
-        jax.jit(lambda: ()).lower().compile(options)
-    except jax.errors.JaxRuntimeError:  # XLA's options come and go between releases
-        return None
-    return options
+        jax.jit(lambda: ()).lower().compile({option: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True

@@ -133,8 +133,9 @@ def log_joint(model: Model, data: Failures, u: Sequence[Array]) -> tuple[Array, 
     growth = jnp.where(b > 0, softplus(log_seen - log_b), log_seen - log_b)
     known = model.scale.proper()
     gammas = jnp.where(known, log_rising(jnp.where(known, a, 1.0), m), lgamma(jnp.where(known, 1.0, a + m)))
-    log_prior = model.log_prior(u)
-    value = log_prior + fit + gammas - m * log_b - (a + m) * growth
+    log_prior, rest = model.log_prior(u), fit + gammas - m * log_b - (a + m) * growth
+    value = log_prior + rest
     # Far out in a proper prior's tail, huge terms can cancel and leave a peak made of rounding.
-    sound = (value < jnp.inf) & ((jnp.abs(fit) < 1e15) | (log_prior > -100))
+    cancelled = (jnp.abs(fit) > 1e15) & (jnp.abs(rest) < 1e-12 * jnp.abs(fit)) & (log_prior < -100)
+    sound = (value < jnp.inf) & ~cancelled
     return jnp.where(sound, value, -jnp.inf), log_b + growth

@@ -131,7 +131,7 @@ def _nuts(quick: bool) -> Race:
 
 
 def _near(one: Any, other: Any) -> None:
-    np.testing.assert_allclose(np.median(one), np.median(other), rtol=0.2)
+    np.testing.assert_allclose(np.median(one), np.median(other), rtol=0.1)
 
 
 @case(
@@ -150,7 +150,8 @@ def _failures(quick: bool) -> Race:
 )
 def _bins(quick: bool) -> Race:
     def side(bins: int) -> Side:
-        batch = Batch.from_counts(series(4 if quick else 2048, bins))
+        fine = series(4 if quick else 2048, 640)  # both sides see the same failures
+        batch = Batch.from_counts(fine.reshape(len(fine), bins, -1).sum(axis=2))
         return Side(lambda: models.DelayedSShaped().fit(batch)["omega"].mean())
 
     return Race(side(64), side(640), _near)

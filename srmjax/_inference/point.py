@@ -134,6 +134,9 @@ def _maximise(group: Group, density: Density, empty: np.ndarray) -> tuple[Any, .
         start = np.zeros((size, len(index)))
         with np.errstate(all="ignore"):  # a row with no optimum may hold anything
             at, end, heading = search(evaluate, approach, start, empty[index], ceiling[index])
+            # So narrow a spike can leave the stencil around it infinite, and the search at a loss.
+            height = at.report[LOG_LIKELIHOOD] / group.block.n_failures[index]
+            end[(end == End.LOST) & (height > ceiling[index])] = End.UNBOUNDED
             spread = at.report_slopes[:LOG_LIKELIHOOD] / np.sqrt(at.curvature)
         return end, at.report.T, heading.T, np.moveaxis(spread, -1, 0)
 

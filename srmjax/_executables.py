@@ -9,8 +9,10 @@ import hashlib
 import io
 import os
 import pickle
+import re
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +63,12 @@ def _fingerprint() -> str:
     )
 
 
+@cache
+def _set_up_lapack() -> None:
+    """JAX binds all of LAPACK's routines when it first lowers a call to one. Until then they are null."""
+    jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(1, dtype=np.float32))
+
+
 class Store:
     """A folder of executables. A damaged or unwritable one only costs a compilation."""
 
@@ -85,11 +93,17 @@ class Store:
         with contextlib.suppress(Exception):
             stored = path.read_bytes()
             if stored[:32].decode() == _digest(stored[32:]):
-                code, inputs, outputs = _Unpickler(io.BytesIO(stored[32:])).load()
+                needs_lapack, (code, inputs, outputs) = _Unpickler(io.BytesIO(stored[32:])).load()
+                if needs_lapack:
+                    _set_up_lapack()
                 return deserialize_and_load(code, inputs, outputs, execution_devices=jax.local_devices()[:1])
-        compiled = function.lower(*args).compile()
+        lowered = function.lower(*args)
+        compiled, outside = lowered.compile(), re.findall(r"custom_call @(\w+)", lowered.as_text())
+        # Lowering sets up the outside code that a kernel calls, and a stored kernel is never lowered.
+        if not all(target.startswith("lapack_") for target in outside):
+            return compiled
         with contextlib.suppress(OSError):
-            content = _pickled(serialize(compiled))
+            content = _pickled((bool(outside), serialize(compiled)))
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as file:
                 file.write(_digest(content).encode() + content)

@@ -10,9 +10,10 @@ from scipy import stats
 
 import srmjax
 from bench import datasets, faults_left
-from srmjax import DataError, FailureCounts, FailureTimes, FitWarning, _executables
+from srmjax import DataError, FailureCounts, FailureTimes, FitWarning
 from srmjax._cli import main
-from srmjax_kernels._forecast_curves import TREND
+from srmjax._runner import store as _executables
+from srmjax_kernels._methods.forecast.trends import TREND
 
 COSTS = ["--cost-testing", "1", "--cost-before", "5", "--cost-after", "50"]
 

@@ -13,8 +13,8 @@ from scipy import special, stats
 import srmjax
 from bench import backtest, datasets
 from srmjax import FailureCounts, FailureTimes
-from srmjax_kernels import _forecast
-from srmjax_kernels._forecast_curves import TREND, trends
+from srmjax_kernels._methods.forecast import filter as _forecast
+from srmjax_kernels._methods.forecast.trends import TREND, trends
 
 COUNTS = FailureCounts(
     [9, 14, 21, 12, 13, 4, 6, 2, 3, 0, 1, 0], np.cumsum([2, 2, 3, 2, 3, 1, 4, 2, 3, 1, 4, 5])

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from srmjax import Batch, FailureCounts, FailureTimes, models
 from srmjax._batch._compress import gauss_rule
-from srmjax._posterior import source
+from srmjax._runner import source
 from srmjax.priors import Gamma
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*prior decides")
@@ -49,7 +49,7 @@ def test_an_improper_row_keeps_to_itself():
 
 def test_many_chunks_that_are_not_kept(monkeypatch):
     monkeypatch.setattr(source, "_KEEP_AT_ONCE", 0)
-    monkeypatch.setattr("srmjax._run._CPU_ELEMENTS", 4 * 96)
+    monkeypatch.setattr("srmjax._runner.chunks._CPU_ELEMENTS", 4 * 96)
     counts = np.random.default_rng(0).poisson([20, 9, 5, 2], (23, 4))
     expected = [models.GoelOkumoto().fit(FailureCounts(row)).remaining().mean() for row in counts]
     post = models.GoelOkumoto().fit(Batch.from_counts(counts))

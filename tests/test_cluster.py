@@ -11,9 +11,10 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
-from srmjax import DataError, FitWarning, _cluster, models, study
+from srmjax import DataError, FitWarning, models, study
 from srmjax._cli import main
-from srmjax._cluster import map_pieces
+from srmjax._runner import cluster as _cluster
+from srmjax._runner.cluster import map_pieces
 from srmjax.study import _folder, _pieces
 from tests.studies import MODEL, TOML, assert_same, cache_settings, rows
 

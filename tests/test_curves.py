@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from srmjax import FailureCounts, FailureTimes, models
-from srmjax_kernels._likelihood import Counts, Times, log_likelihood
+from srmjax_kernels._process.likelihood import Counts, Times, log_likelihood
 from tests.oracle import LAWS, log_likelihood_terms
 
 pytestmark = pytest.mark.usefixtures("x64")

@@ -10,9 +10,9 @@ from bench.datasets import MUSA, musa
 from srmjax import models
 from srmjax._inference.problem import Problem
 from srmjax._inference.quadrature import integrate_rows
-from srmjax._run import rowwise
-from srmjax_kernels._model import log_joint
-from srmjax_kernels._quadrature import integrate
+from srmjax._runner.chunks import rowwise
+from srmjax_kernels._methods.exact.quadrature import integrate
+from srmjax_kernels._process.model import log_joint
 from tests.oracle import LAWS, dense_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*prior decides")

@@ -9,7 +9,8 @@ import jax
 import numpy as np
 import pytest
 
-from srmjax import Batch, _compile
+from srmjax import Batch
+from srmjax._runner import compile as _compile
 from tests.studies import MODEL, environment
 
 CHAINS = {"chains": 128, "draws": 1000}

@@ -21,9 +21,9 @@ from srmjax import DataError, FailureCounts, FailureTimes, FitWarning, models
 from srmjax._inference.problem import Problem
 from srmjax._posterior.chains import diagnose
 from srmjax.priors import Gamma
-from srmjax_kernels._chains import Schedule
-from srmjax_kernels._conjugate import kuo_yang
-from srmjax_kernels._metropolis import metropolis
+from srmjax_kernels._methods.gibbs.chains import Schedule
+from srmjax_kernels._methods.gibbs.conjugate import kuo_yang
+from srmjax_kernels._methods.gibbs.metropolis import metropolis
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the prior decides:srmjax.FitWarning")
 slow = partial(pytest.param, marks=pytest.mark.slow)

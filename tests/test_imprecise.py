@@ -16,8 +16,8 @@ from scipy import optimize, special, stats
 
 from srmjax import Batch, DataError, DataWarning, FailureCounts, FailureTimes, FitWarning
 from srmjax.models import DiscreteJelinskiMoranda, ImpreciseGeometric
-from srmjax_kernels._discrete_jelinski_moranda import discrete_jelinski_moranda
-from srmjax_kernels._imprecise import imprecise_fit, log_survival
+from srmjax_kernels._methods.imprecise.bounds import imprecise_fit, log_survival
+from srmjax_kernels._methods.jelinski_moranda.discrete import discrete_jelinski_moranda
 
 RUNS = st.lists(st.integers(1, 200) | st.integers(1, 10**9), min_size=2, max_size=32)
 

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 import srmjax
 import srmjax_kernels as kernels
 from bench.datasets import musa
-from srmjax import _compile, models
+from srmjax import models
+from srmjax._runner import compile as _compile
 from srmjax_kernels import Counts, GammaPrior, Model, Status, families
 
 DATA = Counts(np.arange(1.0, 65), musa("sys17g").counts.astype(float), 64.0)

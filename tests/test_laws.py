@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from srmjax._compile import rowwise
 from srmjax._posterior.marginal import _at_each
-from srmjax_kernels._gamma_laws import GammaMixture, PoissonMixture, Reciprocal, Survival
-from srmjax_kernels._laws import Table
-from srmjax_kernels._mixture import Weights
+from srmjax._runner.compile import rowwise
+from srmjax_kernels._laws.gamma import GammaMixture, PoissonMixture, Reciprocal, Survival
+from srmjax_kernels._laws.law import Table
+from srmjax_kernels._laws.mixture import Weights
 
 WEIGHTS = np.random.default_rng(0).dirichlet(np.ones(48))
 shapes = st.floats(-1, 7).map(lambda power: 10**power)

@@ -7,9 +7,9 @@ from scipy import special, stats
 
 from srmjax import Batch, FailureCounts, FailureTimes, FitWarning, priors
 from srmjax.models import Nonparametric
-from srmjax_kernels._beta_stacy import Belief, posterior
-from srmjax_kernels._beta_stacy_gibbs import gibbs, increments
-from srmjax_kernels._likelihood import Times
+from srmjax_kernels._methods.nonparametric.gibbs import gibbs, increments
+from srmjax_kernels._methods.nonparametric.posterior import Belief, posterior
+from srmjax_kernels._process.likelihood import Times
 
 pytestmark = pytest.mark.filterwarnings("ignore:n_max decides")
 

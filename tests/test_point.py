@@ -14,9 +14,9 @@ from bench.datasets import musa
 from srmjax import Batch, DataError, FailureCounts, FailureTimes, models, priors
 from srmjax._inference.point_search import End, search
 from srmjax._inference.problem import Problem
-from srmjax._run import rowwise
-from srmjax_kernels._optimise import Density, evaluate
-from srmjax_kernels._optimise_lbfgs import approach
+from srmjax._runner.chunks import rowwise
+from srmjax_kernels._methods.point.lbfgs import approach
+from srmjax_kernels._methods.point.objective import Density, evaluate
 from tests.oracle import LAWS, frozen, log_likelihood_terms
 
 NTDS, SYS17, SYS17G = srmjax.read("ntds"), musa("sys17"), musa("sys17g")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from srmjax_kernels._random import (
+from srmjax_kernels._numerics.variates import (
     Stream,
     exponential,
     normal,

@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
-from srmjax_kernels import _elementary as elementary
-from srmjax_kernels import _special as ours
+from srmjax_kernels._numerics import elementary
+from srmjax_kernels._numerics import special as ours
 
 pytestmark = pytest.mark.usefixtures("x64")
 WIDE = np.geomspace(1e-300, 1e300, 2000)
@@ -43,8 +43,8 @@ def test_log_gamma_and_rising_factorial():
 
 def test_normal_tails_and_their_slope():
     z = np.concatenate([np.linspace(-37, 37, 201), [-1e5]])
-    assert_allclose(ours.log_ndtr(z), special.log_ndtr(z), rtol=1e-12)
-    slope = jax.vmap(jax.grad(ours.log_ndtr))(z[:-1])
+    assert_allclose(ours.log_normal_tails(z)[0], special.log_ndtr(z), rtol=1e-12)
+    slope = jax.vmap(jax.grad(lambda z: ours.log_normal_tails(z)[0]))(z[:-1])
     assert_allclose(slope, np.exp(stats.norm.logpdf(z) - special.log_ndtr(z))[:-1], rtol=1e-11)
 
 

@@ -14,7 +14,8 @@ from bench.datasets import musa
 from srmjax import Batch, DataError, FailureCounts, FailureTimes, FitWarning, models
 from srmjax._inference.problem import Problem
 from srmjax.priors import Gamma
-from srmjax_kernels import _mean_field, _vb
+from srmjax_kernels._methods.vb import mean_field as _mean_field
+from srmjax_kernels._methods.vb import solve as _vb
 
 OMEGA, RATE = (10, 0.2), (10, 300)
 PAPER = models.GoelOkumoto(Gamma(*OMEGA), Gamma(*RATE))

@@ -15,8 +15,8 @@ from bench.baselines import pysrat
 from bench.harness import Race, Side, case
 from srmjax import Batch, models, priors
 from srmjax._posterior.chains import diagnose
-from srmjax._run import map_rows, rowwise
-from srmjax_kernels._elementary import log
+from srmjax._runner import map_rows, rowwise
+from srmjax_kernels._numerics.elementary import log
 
 _TRUTH = {"omega": 50, "rate": 0.03}
 

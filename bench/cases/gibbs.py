@@ -17,9 +17,9 @@ from bench.datasets import musa
 from bench.harness import Race, Side, case
 from srmjax import models, priors
 from srmjax._posterior.chains import diagnose, effective_size
-from srmjax._run import rowwise
-from srmjax_kernels._elementary import log
-from srmjax_kernels._random import Stream, uniform
+from srmjax._runner import rowwise
+from srmjax_kernels._numerics.elementary import log
+from srmjax_kernels._numerics.variates import Stream, uniform
 
 _PRIORS = {
     "sys17": {"omega": (10.0, 0.2), "rate": (10.0, 1e6)},

@@ -8,7 +8,7 @@ import numpy as np
 
 import srmjax
 from bench.harness import Race, Side, case
-from srmjax_kernels._random import Stream, exponential, uniform
+from srmjax_kernels._numerics.variates import Stream, exponential, uniform
 
 _END, _RATE, _N_MAX, _EPSILON = 600.0, 0.0064, 200, 1e-7
 _LATER = [337, 384, 396, 405, 540]  # the paper adds the failures of the test and user phases

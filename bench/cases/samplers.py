@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special, stats
 
 from bench.harness import Race, Side, case
-from srmjax_kernels._random import sample_gamma, sample_poisson, sample_truncated_gamma
+from srmjax_kernels._numerics.variates import sample_gamma, sample_poisson, sample_truncated_gamma
 
 
 def _size(quick: bool) -> int:

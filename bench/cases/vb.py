@@ -13,8 +13,8 @@ from bench.baselines import vb_scipy
 from bench.datasets import musa
 from bench.harness import Race, Side, case
 from srmjax import models, priors
-from srmjax._run import rowwise
-from srmjax_kernels._elementary import log
+from srmjax._runner import rowwise
+from srmjax_kernels._numerics.elementary import log
 
 _OMEGA = (10.0, 0.2)
 _RATES = {"sys17": (10.0, 1e6), "sys17g": (10.0, 300.0)}

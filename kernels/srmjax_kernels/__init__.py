@@ -4,18 +4,26 @@ They need float64, so call them inside `with jax.enable_x64(True):`.
 """
 
 from srmjax_kernels import families
-from srmjax_kernels._curve import Curve
-from srmjax_kernels._fits import exact, gibbs, log_evidence, variational
-from srmjax_kernels._likelihood import Counts, Times, log_likelihood
-from srmjax_kernels._model import GammaPrior, LogNormalPrior, Model, NormalPrior
-from srmjax_kernels._random import sample_gamma, sample_log_gamma, sample_poisson, sample_truncated_gamma
-from srmjax_kernels._special import log_incomplete_gamma
-from srmjax_kernels._status import Status
+from srmjax_kernels._laws.law import TOLERANCE, Law
+from srmjax_kernels._methods.fits import exact, gibbs, log_evidence, variational
+from srmjax_kernels._numerics.special import log_incomplete_gamma
+from srmjax_kernels._numerics.status import Status
+from srmjax_kernels._numerics.variates import (
+    sample_gamma,
+    sample_log_gamma,
+    sample_poisson,
+    sample_truncated_gamma,
+)
+from srmjax_kernels._process.curve import Curve
+from srmjax_kernels._process.likelihood import Counts, Times, log_likelihood
+from srmjax_kernels._process.model import GammaPrior, LogNormalPrior, Model, NormalPrior
 
 __all__ = [
+    "TOLERANCE",
     "Counts",
     "Curve",
     "GammaPrior",
+    "Law",
     "LogNormalPrior",
     "Model",
     "NormalPrior",

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 import jax.numpy as jnp
 from jax import Array
 
-from srmjax_kernels._curve import Curve, Kind
-from srmjax_kernels._elementary import log, log1mexp, log1p, softplus
-from srmjax_kernels._special import erfcx, lgamma, log_incomplete_gamma, log_normal_tails
+from srmjax_kernels._numerics.elementary import log, log1mexp, log1p, softplus
+from srmjax_kernels._numerics.special import erfcx, lgamma, log_incomplete_gamma, log_normal_tails
+from srmjax_kernels._process.curve import Curve, Kind
 
 __all__ = [
     "DELAYED_S_SHAPED",

@@ -11,14 +11,13 @@ from srmjax import _validate
 from srmjax._data import Data, FailureTimes
 from srmjax._errors import DataError, warn
 from srmjax._posterior.marginal import Marginal
-from srmjax._posterior.source import Part, Source
-from srmjax._run import map_rows, rowwise
+from srmjax._runner import Part, Source, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels import _forecast as kernels
-from srmjax_kernels import _quantities as quantities
-from srmjax_kernels._forecast_curves import FALL, FORMS, N_BOUNDED, SCALE, SHAPE
-from srmjax_kernels._laws import Law
-from srmjax_kernels._release import release_time
+from srmjax_kernels._laws import quantities
+from srmjax_kernels._laws.law import Law
+from srmjax_kernels._laws.release import release_time
+from srmjax_kernels._methods.forecast import filter as kernels
+from srmjax_kernels._methods.forecast.trends import FALL, FORMS, N_BOUNDED, SCALE, SHAPE
 
 CLEAR = 0.9  # a trend with this probability counts as shown
 REACH = 3  # release times are given up to this many further lengths of the test

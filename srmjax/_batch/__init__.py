@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from srmjax._batch._block import Block, bucket
 from srmjax._data import Data, FailureCounts, FailureTimes, checked_counts
 from srmjax._errors import DataError
-from srmjax._run import Rows
+from srmjax._runner import Rows
 from srmjax._validate import Floats, floats, nonnegative
 
 
@@ -68,7 +68,7 @@ class Batch:
         if not size:
             raise DataError("a batch needs at least one data set")
         self._blocks, self.params = blocks, dict(params or {})
-        self._ids = np.arange(size) if ids is None else ids  # each data set's number for `_run.keys`
+        self._ids = np.arange(size) if ids is None else ids  # each data set's number for `keys`
         self.n_failures = np.empty(size, np.int64)
         self.end: Floats = np.empty(size)
         for block in blocks:

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from srmjax._batch._compress import gauss_rule
-from srmjax._run import Rows
+from srmjax._runner import Rows
 from srmjax._validate import Floats
-from srmjax_kernels._curve import Curve
-from srmjax_kernels._likelihood import Counts, Failures, Times
+from srmjax_kernels._process.curve import Curve
+from srmjax_kernels._process.likelihood import Counts, Failures, Times
 
 _WORTH_SORTING = 1024
 _RULE = 64  # nodes that stand in for a long log of times

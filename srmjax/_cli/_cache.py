@@ -6,11 +6,11 @@ from pathlib import Path
 import jax
 import platformdirs
 
-from srmjax import _compile
+from srmjax._runner import keep_in
 
 
 def enable() -> None:
     """In $SRMJAX_CACHE_DIR, or else in the user's cache folder. It is safe to delete."""
     # An executable that comes from JAX's own cache loses its code when it is serialised again.
     jax.config.update("jax_enable_compilation_cache", False)
-    _compile.keep_in(Path(os.environ.get("SRMJAX_CACHE_DIR") or platformdirs.user_cache_dir("srmjax")))
+    keep_in(Path(os.environ.get("SRMJAX_CACHE_DIR") or platformdirs.user_cache_dir("srmjax")))

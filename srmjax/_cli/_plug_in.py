@@ -8,10 +8,9 @@ from jax import Array
 
 from srmjax import models
 from srmjax._batch import Batch
-from srmjax._compile import rowwise
 from srmjax._data import Data
-from srmjax._run import map_rows
-from srmjax_kernels._curve import Curve
+from srmjax._runner import map_rows, rowwise
+from srmjax_kernels._process.curve import Curve
 
 
 def reliability(model: Any, point: Any, data: Data | Batch, mission: float) -> Any:

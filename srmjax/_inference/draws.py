@@ -13,14 +13,13 @@ from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.problem import Problem
 from srmjax._posterior import chains as mixing
 from srmjax._posterior.marginal import Marginal
-from srmjax._posterior.source import Part, Source
-from srmjax._run import Rows, rowwise
+from srmjax._runner import Part, Rows, Source, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels import _chains_laws as laws
-from srmjax_kernels import _quantities as quantities
-from srmjax_kernels._laws import Law
-from srmjax_kernels._release import release_time
-from srmjax_kernels._status import Status
+from srmjax_kernels._laws import quantities
+from srmjax_kernels._laws.law import Law
+from srmjax_kernels._laws.release import release_time
+from srmjax_kernels._methods import draws as laws
+from srmjax_kernels._numerics.status import Status
 
 _MAX_VALUES = 2**28  # 2 GiB
 _RELEASE_DRAWS = 2**14  # a release time evaluates the curve hundreds of times at each draw

@@ -9,12 +9,12 @@ from srmjax._errors import DataError
 from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.problem import Problem
 from srmjax._posterior.marginal import Marginal, Values, on_nodes
-from srmjax._run import Rows, rowwise
+from srmjax._runner import Rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels import _quantities as quantities
-from srmjax_kernels._gamma_laws import GammaMixture
-from srmjax_kernels._quadrature import GRIDS, draw, outer_parameter
-from srmjax_kernels._status import Status
+from srmjax_kernels._laws import quantities
+from srmjax_kernels._laws.gamma import GammaMixture
+from srmjax_kernels._methods.exact.quadrature import GRIDS, draw, outer_parameter
+from srmjax_kernels._numerics.status import Status
 
 
 class ExactPosterior(CurvePosterior):

@@ -1,8 +1,5 @@
 """The posterior by Gibbs sampling: Kuo and Yang's sampler where it suits, else Metropolis-within-Gibbs."""
 
-import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -14,15 +11,15 @@ from srmjax import _inference, _validate
 from srmjax._errors import DataError
 from srmjax._inference.draws import DrawsPosterior, checked_sizes
 from srmjax._inference.problem import Group, Problem
-from srmjax._run import Rows, map_rows, rowwise
+from srmjax._runner import WHOLE_CORE, Rows, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels import _quantities as quantities
-from srmjax_kernels._chains import Draws, Schedule
-from srmjax_kernels._conjugate import kuo_yang
-from srmjax_kernels._metropolis import metropolis
-from srmjax_kernels._mixture import Mixture
-from srmjax_kernels._random import Stream
-from srmjax_kernels._status import Status
+from srmjax_kernels._laws import quantities
+from srmjax_kernels._laws.mixture import Mixture
+from srmjax_kernels._methods.gibbs.chains import Draws, Schedule
+from srmjax_kernels._methods.gibbs.conjugate import kuo_yang
+from srmjax_kernels._methods.gibbs.metropolis import metropolis
+from srmjax_kernels._numerics.status import Status
+from srmjax_kernels._numerics.variates import Stream
 
 _MAX_SWEEPS = 10**10  # over all chains and data sets
 _MAX_DRAWS, _MAX_LENGTH = 10**6, 10**7  # of one chain, which is one call that cannot be interrupted
@@ -34,7 +31,7 @@ _LANE_COST = 2**11  # makes a chunk 128 chains wide on a CPU
 
 
 def _unfound(mixture: Mixture) -> Array:
-    return quantities.remaining(mixture).moments()[0]
+    return quantities.remaining(mixture).estimate_moments()[0]
 
 
 def _conjugate_reach(problem: Problem) -> Floats:
@@ -62,12 +59,6 @@ def _team(key: Array, number: Array, *arguments: Any, sampler: Any, chains: int,
     return sampler(Stream.of(key).at(number), *arguments, chains=chains, draws=draws)
 
 
-def _on_every_core(work: Callable[[Rows], Any], teams: int) -> None:
-    """One team at a time for each core. `map_rows` would run the first of these few alone."""
-    with ThreadPoolExecutor(min(teams, os.cpu_count() or 1)) as pool:
-        list(pool.map(lambda team: map_rows(work, team, 1), np.arange(teams)[:, None]))
-
-
 def _sample(
     problem: Problem, reach: Floats, chains: int, draws: int, schedule: Schedule, seed: int
 ) -> dict[str, Floats]:
@@ -80,7 +71,7 @@ def _sample(
     teams = -(-chains // size)
     kept = {name: np.empty((problem.size, chains, draws)) for name in (spec.names[0], *spec.free_theta)}
 
-    def run(group: Group, places: Rows, conjugate: bool, schedule: Schedule, units: Rows) -> tuple[()]:
+    def run(group: Group, places: Rows, conjugate: bool, units: Rows) -> tuple[()]:
         """Each unit is one team of the data set at one of the group's `places`."""
         index, numbers = places[units // teams], units % teams
         rows = group.block.rows[index]
@@ -100,11 +91,7 @@ def _sample(
         for conjugate in set(suited.tolist()):
             places = np.flatnonzero(suited == conjugate)
             work, units = partial(run, group, places, conjugate), np.arange(len(places) * teams)
-            if problem.shape or teams == 1 or jax.local_device_count() > 1 or jax.default_backend() != "cpu":
-                map_rows(partial(work, schedule), units, _LANE_COST * size)
-            else:
-                map_rows(partial(work, Schedule(0, 0)), units[:1], 1)  # no sweeps: it compiles, and just once
-                _on_every_core(partial(work, schedule), teams)
+            map_rows(work, units, _LANE_COST * size if problem.shape else WHOLE_CORE)
     return kept
 
 

@@ -13,13 +13,12 @@ from srmjax._inference import point
 from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.problem import Problem
 from srmjax._posterior.marginal import Marginal, Values
-from srmjax._posterior.source import Part, Source
-from srmjax._run import Rows, map_rows, rowwise
+from srmjax._runner import Part, Rows, Source, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels._laws import Law
-from srmjax_kernels._normal_delta import around, draw, linearised
-from srmjax_kernels._optimise import LOG_LIKELIHOOD, LOG_PRIOR, LOG_UNIT
-from srmjax_kernels._status import Status
+from srmjax_kernels._laws.law import Law
+from srmjax_kernels._methods.laplace import around, draw, linearised
+from srmjax_kernels._methods.point.objective import LOG_LIKELIHOOD, LOG_PRIOR, LOG_UNIT
+from srmjax_kernels._numerics.status import Status
 
 _NODES = 64  # roughly the array elements that a row needs
 _CUT_SDS = 2.326  # an end of the range this near the mode cuts off 1% of the law

@@ -6,11 +6,11 @@ import numpy as np
 
 from srmjax._inference.problem import Group, Problem
 from srmjax._inference.vb_posterior import Solved, VariationalPosterior
-from srmjax._run import Rows, map_rows, rowwise
+from srmjax._runner import Rows, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels import _vb_laws as laws
-from srmjax_kernels._mean_field import solve
-from srmjax_kernels._status import Status
+from srmjax_kernels._methods.vb import posterior as laws
+from srmjax_kernels._methods.vb.mean_field import solve
+from srmjax_kernels._numerics.status import Status
 
 
 class MeanFieldPosterior(VariationalPosterior):

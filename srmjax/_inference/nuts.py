@@ -18,10 +18,10 @@ from srmjax._inference.nuts_chain import Native, Parameter, Scale, chain
 from srmjax._inference.nuts_priors import Foreign
 from srmjax._inference.problem import Problem
 from srmjax._inference.spec import Spec, checked_prior, is_numpyro
-from srmjax._run import Rows, keys, map_rows, rowwise
-from srmjax_kernels._likelihood import log_constant, log_likelihood
-from srmjax_kernels._model import GammaPrior, NormalPrior
-from srmjax_kernels._status import Status
+from srmjax._runner import Rows, keys, map_rows, rowwise
+from srmjax_kernels._numerics.status import Status
+from srmjax_kernels._process.likelihood import log_constant, log_likelihood
+from srmjax_kernels._process.model import GammaPrior, NormalPrior
 
 _MAX_WARMUP = 10**6
 _CHAIN_COST = 256  # array elements that a chain keeps busy, for each point of data

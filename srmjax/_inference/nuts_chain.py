@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from srmjax._inference.nuts_priors import Foreign
-from srmjax_kernels._curve import Curve
-from srmjax_kernels._elementary import log, logaddexp
-from srmjax_kernels._likelihood import Failures, data_term, n_failures
-from srmjax_kernels._model import GammaPrior, Model, Prior
+from srmjax_kernels._numerics.elementary import log, logaddexp
+from srmjax_kernels._process.curve import Curve
+from srmjax_kernels._process.likelihood import Failures, data_term, n_failures
+from srmjax_kernels._process.model import GammaPrior, Model, Prior
 
 _CANDIDATES = 128  # for a chain's start
 _ACCEPTANCE = 0.9  # above NumPyro's 0.8, for the curved ridges of weak growth

@@ -15,12 +15,13 @@ from srmjax._inference.problem import Group, Problem
 from srmjax._inference.spec import Spec, is_numpyro
 from srmjax._posterior.base import labels
 from srmjax._posterior.point import PointFit
-from srmjax._run import Rows, _chunk_size, map_rows, rowwise
+from srmjax._runner import Rows, map_rows, rowwise
+from srmjax._runner.chunks import _chunk_size
 from srmjax._validate import Floats
 from srmjax.priors import LogNormal
-from srmjax_kernels import _optimise
-from srmjax_kernels._model import LogNormalPrior
-from srmjax_kernels._optimise import LOG_LIKELIHOOD, Density, Foreign
+from srmjax_kernels._methods.point import objective as _optimise
+from srmjax_kernels._methods.point.objective import LOG_LIKELIHOOD, Density, Foreign
+from srmjax_kernels._process.model import LogNormalPrior
 
 __all__ = ["Optimum", "PointFit", "mle", "mode", "natural", "optimum"]
 
@@ -127,7 +128,7 @@ def _maximise(group: Group, density: Density, empty: np.ndarray) -> tuple[Any, .
             return run(_optimise.evaluate, index[rows], u, elements=u.shape[1] * group.block.width)
 
         def approach(rows: Rows, u: Floats) -> Floats:
-            from srmjax_kernels._optimise_lbfgs import approach
+            from srmjax_kernels._methods.point.lbfgs import approach
 
             return run(approach, index[rows], u)
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from srmjax._run import Rows
+from srmjax._runner import Rows
 from srmjax._validate import Floats
 
 # (rows, u[coordinate, point, row]) -> [entry, point, row]: the value to maximise, of order 1, then a report

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from srmjax._inference.point_newton import LONGEST_STEP, RESOLUTION, Evaluate, Survey, climb, last_step
-from srmjax._run import Rows
+from srmjax._runner import Rows
 from srmjax._validate import Floats
 
 _CLEAR = 1e-4  # a curvature, for each failure, that neither rounding nor the bend of a ridge can feign

@@ -5,7 +5,7 @@ import numpy as np
 from srmjax._inference.point_search import End
 from srmjax._inference.spec import Spec
 from srmjax._validate import Floats
-from srmjax_kernels._status import Status
+from srmjax_kernels._numerics.status import Status
 
 _MOVING = 0.02  # the relative change, in a unit step along a ridge, of a parameter that has no limit there
 

@@ -15,14 +15,14 @@ from srmjax._inference import tails
 from srmjax._inference.problem import Problem
 from srmjax._posterior.base import Posterior
 from srmjax._posterior.marginal import Marginal, Tails, Values, on_nodes
-from srmjax._posterior.source import Source
+from srmjax._runner import Source
 from srmjax._trend import GROWTH, running_laplace
 from srmjax._validate import Floats
-from srmjax_kernels import _quantities as quantities
-from srmjax_kernels._laws import Law, Table
-from srmjax_kernels._mixture import Weights
-from srmjax_kernels._release import release_time
-from srmjax_kernels._status import Status
+from srmjax_kernels._laws import quantities
+from srmjax_kernels._laws.law import Law, Table
+from srmjax_kernels._laws.mixture import Weights
+from srmjax_kernels._laws.release import release_time
+from srmjax_kernels._numerics.status import Status
 
 
 def _point(_: Any, value: Array) -> Table:

@@ -15,13 +15,12 @@ from srmjax._data import Data
 from srmjax._errors import DataError
 from srmjax._inference.quadrature import integrate_rows, steered
 from srmjax._inference.spec import Spec
-from srmjax._posterior.source import Part, Source
-from srmjax._run import Rows, keys
+from srmjax._runner import Part, Rows, Source, keys
 from srmjax._validate import Floats
-from srmjax_kernels._likelihood import Failures
-from srmjax_kernels._model import Model
-from srmjax_kernels._quadrature import GRIDS, Tilt, outer_axis
-from srmjax_kernels._status import Status
+from srmjax_kernels._methods.exact.quadrature import GRIDS, Tilt, outer_axis
+from srmjax_kernels._numerics.status import Status
+from srmjax_kernels._process.likelihood import Failures
+from srmjax_kernels._process.model import Model
 
 
 @dataclass(frozen=True)

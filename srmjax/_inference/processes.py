@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from srmjax._batch._block import bucket
-from srmjax._run import Rows, keys, map_rows, rowwise
+from srmjax._runner import Rows, keys, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels import _simulate as kernels
-from srmjax_kernels._curve import Curve
-from srmjax_kernels._random import Stream
+from srmjax_kernels._numerics.variates import Stream
+from srmjax_kernels._process import simulate as kernels
+from srmjax_kernels._process.curve import Curve
 
 PART = 32  # times drawn together
 

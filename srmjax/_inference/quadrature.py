@@ -10,10 +10,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from srmjax._run import rowwise
-from srmjax_kernels._likelihood import Failures
-from srmjax_kernels._model import Model
-from srmjax_kernels._quadrature import (
+from srmjax._runner import rowwise
+from srmjax_kernels._methods.exact.quadrature import (
     GRIDS,
     Quadrature,
     Tilt,
@@ -23,6 +21,8 @@ from srmjax_kernels._quadrature import (
     plane_rule,
     weigh,
 )
+from srmjax_kernels._process.likelihood import Failures
+from srmjax_kernels._process.model import Model
 
 _TILE = 256  # nodes
 _TILES_IN_A_BATCH = 16

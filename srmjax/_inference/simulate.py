@@ -15,9 +15,9 @@ from srmjax._data import MAX_COUNT
 from srmjax._errors import DataError
 from srmjax._inference.processes import DATA, PARAMETERS, PART, Processes, Streams
 from srmjax._inference.spec import _KERNEL_FORMS, Spec, is_numpyro
-from srmjax._run import Rows, map_rows
+from srmjax._runner import Rows, map_rows
 from srmjax._validate import Floats
-from srmjax_kernels import _simulate as kernels
+from srmjax_kernels._process import simulate as kernels
 
 # What one call may make. Each keeps the batch to a few gigabytes.
 MAX_SIZE, MAX_BINS, MAX_COUNTS, MAX_TIMES = 10**7, 10**6, 10**9, 10**8

@@ -12,9 +12,9 @@ import numpy as np
 from srmjax import priors
 from srmjax._errors import DataError
 from srmjax._validate import Floats
-from srmjax_kernels._curve import Curve
-from srmjax_kernels._model import POINT_MASS, GammaPrior, LogNormalPrior, Model, NormalPrior
-from srmjax_kernels._quadrature import GRIDS
+from srmjax_kernels._methods.exact.quadrature import GRIDS
+from srmjax_kernels._process.curve import Curve
+from srmjax_kernels._process.model import POINT_MASS, GammaPrior, LogNormalPrior, Model, NormalPrior
 
 _KERNEL_FORMS: dict[type, Any] = {
     priors.Gamma: GammaPrior,

@@ -13,13 +13,13 @@ from jax import Array
 
 from srmjax._inference.problem import Problem
 from srmjax._posterior.marginal import Tails
-from srmjax._run import Rows
+from srmjax._runner import Rows
 from srmjax._validate import Floats
-from srmjax_kernels import _forecast
-from srmjax_kernels import _quantities as quantities
-from srmjax_kernels._mixture import Mixture
-from srmjax_kernels._release import release_time
-from srmjax_kernels._status import Status
+from srmjax_kernels._laws import quantities
+from srmjax_kernels._laws.mixture import Mixture
+from srmjax_kernels._laws.release import release_time
+from srmjax_kernels._methods.forecast import filter as _forecast
+from srmjax_kernels._numerics.status import Status
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from srmjax import _validate
 from srmjax._errors import DataError
 from srmjax._inference.problem import Group, Problem
 from srmjax._inference.vb_posterior import Solved, VariationalPosterior
-from srmjax._run import Rows, map_rows, rowwise
+from srmjax._runner import Rows, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels import _vb_laws as laws
-from srmjax_kernels._likelihood import Failures
-from srmjax_kernels._model import Model
-from srmjax_kernels._status import Status
-from srmjax_kernels._vb import WIDTHS, Summary, solve
+from srmjax_kernels._methods.vb import posterior as laws
+from srmjax_kernels._methods.vb.solve import WIDTHS, Summary, solve
+from srmjax_kernels._numerics.status import Status
+from srmjax_kernels._process.likelihood import Failures
+from srmjax_kernels._process.model import Model
 
 _MOST_UNFOUND = WIDTHS[-1] - 1
 

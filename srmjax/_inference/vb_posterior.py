@@ -11,12 +11,11 @@ from srmjax import _validate
 from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.problem import Problem
 from srmjax._posterior.marginal import Marginal, Values
-from srmjax._posterior.source import Part, Source
-from srmjax._run import Rows, rowwise
+from srmjax._runner import Part, Rows, Source, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels import _quantities as quantities
-from srmjax_kernels import _vb_laws as laws
-from srmjax_kernels._laws import Law
+from srmjax_kernels._laws import quantities
+from srmjax_kernels._laws.law import Law
+from srmjax_kernels._methods.vb import posterior as laws
 
 _MAX_NODES = 2**24  # for one data set
 

@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 
 from srmjax import _validate
 from srmjax._errors import DataError, warn
-from srmjax._posterior.source import Source
-from srmjax._run import Rows, rowwise
+from srmjax._runner import Rows, Source, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels._laws import Answer, Law
+from srmjax_kernels._laws.law import Estimate, Law
 
 # NumPy floats: a scalar where the shape is (), else an array.
 Values = Any
@@ -40,12 +39,12 @@ def on_nodes(kernel: Callable[..., Any], state: Any, *args: Any, **static: Any) 
     return rowwise(kernel, state, *args, elements=nodes, **static)
 
 
-def _moments(law: Law) -> Answer:
-    return law.moments()
+def _moments(law: Law) -> Estimate:
+    return law.estimate_moments()
 
 
-def _at_each(law: Law, x: Array, method: str) -> Answer:
-    values, errors = jax.vmap(getattr(law, method))(x)
+def _at_each(law: Law, x: Array, method: str) -> Estimate:
+    values, errors = jax.vmap(getattr(law, f"estimate_{method}"))(x)
     return values, errors.max()
 
 
@@ -144,7 +143,7 @@ class Marginal:
         return values.reshape(self._shape + shape).copy()[()]
 
     def _ask(
-        self, question: Callable[[Law, Rows], Answer], width: int, skip: Any = None, known: Any = None
+        self, question: Callable[[Law, Rows], Estimate], width: int, skip: Any = None, known: Any = None
     ) -> Floats:
         """[rows, arguments, width] answers. Errors where `skip[row, argument]` are not refined."""
         if not self._arguments:

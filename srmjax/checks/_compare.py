@@ -1,11 +1,8 @@
 """Many models on one log of failures, in one table."""
 
-import os
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed, wait
-from contextlib import ExitStack
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +12,7 @@ from srmjax._data import Data
 from srmjax._errors import DataError, FitWarning
 from srmjax._inference import exact
 from srmjax._inference.problem import Problem
-from srmjax._run import _on_terminal, _progress
+from srmjax._runner import in_threads, progress
 from srmjax.checks._arguments import one_log, parametric
 from srmjax.checks._prequential import log_mass, observations, prefixes
 from srmjax.checks._u_plot import u_plot
@@ -26,7 +23,6 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 _COLUMNS = ("log_evidence", "prequential", "aic", "bic", "fit", "weight", "status", "mle_status", "note")
-_PATIENCE = 2.0  # seconds before a terminal shows progress
 
 
 def compare(data: Data, candidates: Iterable[NHPP] | Mapping[str, NHPP] | None = None) -> "pd.DataFrame":
@@ -49,9 +45,13 @@ def compare(data: Data, candidates: Iterable[NHPP] | Mapping[str, NHPP] | None =
     data, named = one_log(data), _named(candidates)
     _, counts = observations(data)
     start = min(int(np.searchsorted(np.cumsum(counts), data.n_failures / 2)) + 1, len(counts) - 1)
-    with warnings.catch_warnings():
+    rows: list[Row] = []
+    with warnings.catch_warnings(), progress(len(named), "models to compile and fit") as report:
         warnings.simplefilter("ignore", FitWarning)  # the table has a place for them
-        rows = _each(lambda model: _row(model, data, start), list(named.values()))
+        # A first run is mostly compiling, which releases the interpreter's lock.
+        for row in in_threads(lambda model: _row(model, data, start), list(named.values())):
+            rows.append(row)
+            report(len(rows))
     table = pd.DataFrame(rows, pd.Index(list(named), name="model"), _COLUMNS)
     odds = np.exp(table.log_evidence - table.log_evidence.max())
     table["weight"] = odds / odds.sum()
@@ -120,18 +120,3 @@ def _by_likelihood(row: Row, model: NHPP, data: Data, _: int) -> tuple[str, list
     if point.status == "ok":
         row["aic"], row["bic"] = point.aic, point.bic
     return point.status, [] if point.status == "ok" else [f"MLE: {point.message}"]
-
-
-def _each(work: Callable[[NHPP], Row], candidates: list[NHPP]) -> list[Row]:
-    """In threads, since a first run is mostly compiling, which releases the interpreter's lock."""
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
-    try:
-        futures = [pool.submit(work, model) for model in candidates]
-        if _on_terminal() and wait(futures, timeout=_PATIENCE).not_done:
-            with ExitStack() as stack:
-                show = _progress(stack, len(futures), "models to compile and fit")
-                for done, _ in enumerate(as_completed(futures), 1):
-                    show(done)
-        return [future.result() for future in futures]
-    finally:
-        pool.shutdown(cancel_futures=True)  # so that an interrupt does not wait for every model

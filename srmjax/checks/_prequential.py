@@ -15,11 +15,11 @@ from srmjax._data import Data, FailureTimes
 from srmjax._errors import DataError, warn
 from srmjax._inference.problem import Problem
 from srmjax._posterior.base import labels
-from srmjax._run import Rows
+from srmjax._runner import Rows
 from srmjax._validate import Floats
 from srmjax.checks._arguments import one_log, parametric
 from srmjax.models import NHPP
-from srmjax_kernels._status import Status
+from srmjax_kernels._numerics.status import Status
 
 # Every prefix is a fit, so memory grows with the square of the length, and for counts so does time.
 _LIMITS = {"times": (2000, "failures"), "counts": (1000, "intervals")}

@@ -11,11 +11,10 @@ from srmjax._batch import as_batch
 from srmjax._data import FailureCounts, FailureTimes
 from srmjax._errors import DataError
 from srmjax._inference.posterior import CurvePosterior
-from srmjax._posterior.source import Source
-from srmjax._run import Rows, rowwise
+from srmjax._runner import Rows, Source, rowwise
 from srmjax._validate import Floats
 from srmjax.checks._arguments import one_log
-from srmjax_kernels._mixture import Mixture
+from srmjax_kernels._laws.mixture import Mixture
 
 _CHUNK = 32  # times in one call, so that one compiled shape serves every data set
 _KNOTS = 1024  # a log many times as long is interpolated

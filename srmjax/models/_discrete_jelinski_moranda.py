@@ -8,8 +8,8 @@ from srmjax._posterior.base import labels
 from srmjax._posterior.marginal import Values
 from srmjax._posterior.point import PointFit
 from srmjax.models._discrete_runs import RunsLike, as_runs
-from srmjax_kernels._discrete_jelinski_moranda import discrete_jelinski_moranda
-from srmjax_kernels._status import Status
+from srmjax_kernels._methods.jelinski_moranda.discrete import discrete_jelinski_moranda
+from srmjax_kernels._numerics.status import Status
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -12,18 +12,18 @@ from srmjax._batch._block import bucket
 from srmjax._errors import DataError, warn
 from srmjax._posterior.base import labels
 from srmjax._posterior.marginal import Values
-from srmjax._run import Rows, map_rows, rowwise
+from srmjax._runner import Rows, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax.models._discrete_runs import RunsLike, as_runs
 from srmjax.models._imprecise_backtest import Backtest, backtest
-from srmjax_kernels._imprecise import (
+from srmjax_kernels._methods.imprecise.bounds import (
     FORMS,
     ImpreciseEstimate,
     imprecise_fit,
     log_survival_bounds,
     mean_bounds,
 )
-from srmjax_kernels._status import Status
+from srmjax_kernels._numerics.status import Status
 
 _MAX_STRENGTH = 1e6
 

@@ -8,7 +8,7 @@ import numpy as np
 from srmjax import _validate
 from srmjax._errors import DataError
 from srmjax.models._discrete_runs import Runs, RunsLike, as_runs
-from srmjax_kernels._discrete_jelinski_moranda import discrete_jelinski_moranda
+from srmjax_kernels._methods.jelinski_moranda.discrete import discrete_jelinski_moranda
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,7 @@ from srmjax._inference.nonparametric.problem import exponential_fit
 from srmjax._posterior.base import labels
 from srmjax._posterior.marginal import Values
 from srmjax._posterior.point import PointFit
-from srmjax_kernels._status import Status
+from srmjax_kernels._numerics.status import Status
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.problem import Problem
 from srmjax._inference.spec import Spec, checked_prior
 from srmjax._posterior.point import PointFit
-from srmjax_kernels._curve import Curve
+from srmjax_kernels._process.curve import Curve
 
 
 class NHPP:

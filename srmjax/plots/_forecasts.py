@@ -14,7 +14,7 @@ from srmjax._validate import Floats
 from srmjax.plots import _canvas as canvas
 from srmjax.plots._arguments import accept, data_of, length, level_of
 from srmjax.plots._canvas import FAINT, INK, POINTS, SHADE, Axes
-from srmjax_kernels import _forecast as kernels
+from srmjax_kernels._methods.forecast import filter as kernels
 
 Parametric = Assessment | CurvePosterior
 Result = Parametric | NonparametricPosterior

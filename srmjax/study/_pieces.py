@@ -3,13 +3,12 @@
 import re
 import warnings
 from collections.abc import Callable, Generator, Iterable
-from contextlib import ExitStack, closing
+from contextlib import closing
 from functools import partial
 from typing import Any
 
-from srmjax import _run
-from srmjax._cluster import map_pieces
 from srmjax._errors import FitWarning, warn
+from srmjax._runner import map_pieces, progress
 
 _NUMBERS = re.compile(r"\d[\d.,e+-]*|\binf\b")
 
@@ -23,17 +22,15 @@ def answers(
     """`function` of each piece, in order, out of `total` data sets."""
     kinds: dict[tuple[str, type[Warning]], tuple[str, int]] = {}
     done = 0
-    with ExitStack() as stack:
-        results = stack.enter_context(closing(map_pieces(partial(_watched, function), pieces, scheduler)))
-        bar = _run._progress(stack, total) if _run._on_terminal() else None
+    results = map_pieces(partial(_watched, function), pieces, scheduler)
+    with closing(results), progress(total, patience=0) as report:
         for size, answer, caught in results:
             for kind, message in caught.items():
                 first, count = kinds.get(kind, (message, 0))
                 kinds[kind] = first, count + 1
             yield answer
             done += size
-            if bar:
-                bar(done)
+            report(done)
     for (_, category), (first, count) in kinds.items():
         warn(first + f" (and likewise in {count - 1:,} more of the pieces)" * (count > 1), category)
 

@@ -10,7 +10,7 @@ from srmjax._errors import DataError
 from srmjax._inference.nonparametric.problem import Problem
 from srmjax._posterior.marginal import Values
 from srmjax._validate import Floats
-from srmjax_kernels._likelihood import Counts
+from srmjax_kernels._process.likelihood import Counts
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,7 +1,5 @@
 """The nonparametric posterior by the Gibbs sampler over N and F."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +12,11 @@ from srmjax._errors import DataError
 from srmjax._inference.nonparametric.posterior import NonparametricPosterior
 from srmjax._inference.nonparametric.problem import Group, Problem
 from srmjax._posterior import chains as mixing
-from srmjax._run import Rows, keys, map_rows, rowwise
+from srmjax._runner import WHOLE_CORE, Rows, keys, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels._beta_stacy_gibbs import Chains, gibbs, reweighted
-from srmjax_kernels._random import Stream
-from srmjax_kernels._status import Status
+from srmjax_kernels._methods.nonparametric.gibbs import Chains, gibbs, reweighted
+from srmjax_kernels._numerics.status import Status
+from srmjax_kernels._numerics.variates import Stream
 
 _MAX_VALUES = 2**27  # kept from the chains
 _MAX_WORK = 2**17  # failures and expected jumps in one sweep
@@ -128,13 +126,7 @@ def _sample(
         )
 
     units, cost = np.arange(len(group.rows) * teams), size * (faults + group.width)
-    if problem.shape or jax.default_backend() != "cpu" or jax.local_device_count() > 1:
-        found = map_rows(run, units, cost)
-    else:
-        # A team for each core: `map_rows` would run the first alone.
-        with ThreadPoolExecutor(min(teams, os.cpu_count() or 1)) as pool:
-            parts = pool.map(lambda unit: map_rows(run, unit, cost), units[:, None])
-            found = jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)
+    found = map_rows(run, units, cost if problem.shape else max(cost, WHOLE_CORE))
     return jax.tree.map(lambda x: x.reshape(len(group.rows), -1, *x.shape[2:])[:, :chains], found)
 
 

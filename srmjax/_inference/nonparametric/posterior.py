@@ -13,15 +13,14 @@ from srmjax._inference.nonparametric import bands, predictive
 from srmjax._inference.nonparametric.problem import Group, Problem
 from srmjax._posterior.base import Posterior
 from srmjax._posterior.marginal import Marginal, Values
-from srmjax._posterior.source import Source
-from srmjax._run import Rows, keys, map_rows, rowwise
+from srmjax._runner import Rows, Source, keys, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels import _beta_stacy_laws as laws
-from srmjax_kernels._beta_stacy import review
-from srmjax_kernels._beta_stacy_draws import parameters
-from srmjax_kernels._beta_stacy_found import DRAWS, found, found_in_test
-from srmjax_kernels._quadrature import TOLERANCE
-from srmjax_kernels._status import Status
+from srmjax_kernels._methods.exact.quadrature import TOLERANCE
+from srmjax_kernels._methods.nonparametric import laws
+from srmjax_kernels._methods.nonparametric.draws import parameters
+from srmjax_kernels._methods.nonparametric.found import DRAWS, found, found_in_test
+from srmjax_kernels._methods.nonparametric.posterior import review
+from srmjax_kernels._numerics.status import Status
 
 if TYPE_CHECKING:
     import pandas as pd

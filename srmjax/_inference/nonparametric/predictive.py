@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from srmjax import _validate
 from srmjax._errors import DataError
 from srmjax._inference.nonparametric.problem import Group, Problem
-from srmjax._posterior.source import Source
-from srmjax._run import Rows, keys, rowwise
+from srmjax._runner import Rows, Source, keys, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels._beta_stacy_draws import future
+from srmjax_kernels._methods.nonparametric.draws import future
 
 _MAX_VALUES, _MAX_URN = 2 * 10**8, 2**25
 

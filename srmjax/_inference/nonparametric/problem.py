@@ -11,12 +11,11 @@ from srmjax._batch._block import Block
 from srmjax._data import Data
 from srmjax._errors import DataError
 from srmjax._inference.nonparametric.prior import Prior
-from srmjax._posterior.source import Part, Source
-from srmjax._run import Rows, map_rows, rowwise
+from srmjax._runner import Part, Rows, Source, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels._beta_stacy import NODES, Belief, posterior
-from srmjax_kernels._jelinski import Estimate, jelinski_moranda
-from srmjax_kernels._model import GammaPrior
+from srmjax_kernels._methods.jelinski_moranda.continuous import Estimate, jelinski_moranda
+from srmjax_kernels._methods.nonparametric.posterior import NODES, Belief, posterior
+from srmjax_kernels._process.model import GammaPrior
 
 MAX_HIDDEN, MAX_HIDDEN_UNKNOWN_RATE = 2**22, 2**16  # each keeps a table to 128 MiB or less
 _NARROWEST = 256

@@ -12,9 +12,9 @@ from srmjax._batch._block import Block, bucket
 from srmjax._errors import DataError
 from srmjax._inference.nonparametric.prior import Prior
 from srmjax._inference.simulate import MAX_COUNTS, MAX_SIZE, MAX_TIMES, design
-from srmjax._run import Rows, keys, map_rows, rowwise
+from srmjax._runner import Rows, keys, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels._beta_stacy_draws import history, prior_variates
+from srmjax_kernels._methods.nonparametric.draws import history, prior_variates
 
 
 def datasets(

@@ -1,0 +1,1 @@
+"""Probability laws of one number, and the law of each quantity that a posterior implies."""

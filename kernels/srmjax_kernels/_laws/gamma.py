@@ -1,0 +1,172 @@
+"""Laws of a gamma mixture X, of 1 / X, of exp(-X), and of a Poisson count with mean X."""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import erfinv
+
+from srmjax_kernels._laws.law import Estimate, Law, Mixed, pytree
+from srmjax_kernels._laws.mixture import Weights
+from srmjax_kernels._numerics.elementary import log, log1mexp, log1p, softplus
+from srmjax_kernels._numerics.roots import first_count, halley
+from srmjax_kernels._numerics.special import (
+    gamma_tail,
+    incomplete_beta,
+    lgamma,
+    log_rising,
+)
+
+_FAR = 800.0  # exp(-_FAR) is 0 and exp(_FAR) is infinite
+
+
+def _normal_quantile(q: Array) -> Array:
+    return 2**0.5 * erfinv(jnp.clip(2 * q - 1, -1 + 1e-15, 1 - 1e-15))
+
+
+@pytree
+class _OnGamma(Mixed):
+    """With probability weights[i], X is exp(log_scale[i]) times a Gamma(shape, 1) variate."""
+
+    weights: Weights
+    shape: Array
+    log_scale: Array
+
+    def _tail(self, log_x: Array, upper: Array | bool) -> tuple[Array, Array, Array]:
+        """Each component's P(X <= x), or P(X > x), its density of log X, and its standardised x."""
+        x = jnp.exp(jnp.minimum(log_x - jnp.clip(self.log_scale, -_FAR, _FAR), 600.0))
+        tail, density = gamma_tail(self.shape, x, upper)
+        return tail, density, x
+
+    def _probability(self, x: Array, upper: bool) -> Estimate:
+        # A component of scale 0 is an atom at 0, which lies on the closed side of x = 0.
+        atom = self.log_scale <= -_FAR
+        tails = self._tail(log(jnp.maximum(x, 0.0)), upper)[0]
+        value, error = self.weights.estimate(jnp.where(atom, (x <= 0) if upper else (x >= 0), tails))
+        return jnp.clip(value, 0, 1), error
+
+    def _log_quantile(self, q: Array, upper: bool) -> Estimate:
+        """log x where P(X <= x), or P(X > x), is q. Solves on the log of the smaller tail."""
+        flip = (q > 0.5) != upper
+        tail, sign = jnp.minimum(q, 1 - q), jnp.where(flip, -1.0, 1.0)
+
+        def gap(log_x: Array) -> tuple[Array, Array, Array, Array]:
+            tails, densities, x = self._tail(log_x, flip)
+            mass, error = self.weights.estimate(tails)
+            slope = self.weights.mean(densities) / mass
+            curvature = self.weights.mean(densities * (self.shape - x)) / mass - sign * slope**2
+            return sign * log(mass / tail), slope, curvature, error
+
+        # Start from the first three cumulants of log X.
+        a = self.shape
+        centres = jnp.clip(self.log_scale, -_FAR, _FAR) + log(a + 0.5) - 1 / a
+        mean = self.weights.mean(centres)
+        spread, off = 1 / (a + 0.5) + 1 / a**2, centres - mean
+        var = self.weights.mean(off**2 + spread)
+        skew = jnp.clip(self.weights.mean(off**3 + 3 * off * spread - spread**2) / var**1.5, -1, 1)
+        z = sign * _normal_quantile(tail)
+        return halley(gap, mean + jnp.sqrt(var) * (z + skew * (z * z - 1) / 6), jnp.sqrt(var))
+
+
+@pytree
+class GammaMixture(_OnGamma):
+    def component_moments(self) -> tuple[Array, Array]:
+        scale = jnp.exp(self.log_scale)
+        return self.shape * scale, self.shape * scale**2
+
+    def component_log_moment(self, order: Array) -> Array:
+        return order * self.log_scale + log_rising(self.shape, order)
+
+    def component_log_mgf(self, t: Array) -> Array:
+        log_product = log(jnp.abs(t)) + self.log_scale
+        return -self.shape * jnp.where(t < 0, softplus(log_product), log1mexp(jnp.minimum(log_product, 0.0)))
+
+    def estimate_cdf(self, x: Array) -> Estimate:
+        return self._probability(x, upper=False)
+
+    def estimate_ppf(self, q: Array) -> Estimate:
+        log_x, error = self._log_quantile(q, upper=False)
+        return jnp.exp(log_x), error
+
+
+@pytree
+class Reciprocal(_OnGamma):
+    """The law of 1 / X."""
+
+    def component_moments(self) -> tuple[Array, Array]:
+        mean = jnp.exp(self.component_log_moment(jnp.ones(())))
+        return mean, jnp.where(self.shape > 2, mean**2 / (self.shape - 2), jnp.inf)
+
+    def component_log_moment(self, order: Array) -> Array:
+        value = -order * self.log_scale - log_rising(jnp.maximum(self.shape - order, 1e-300), order)
+        return jnp.where(self.shape > order, value, jnp.inf)
+
+    def estimate_log_mgf(self, t: Array) -> Estimate:
+        value, error = Law.estimate_log_mgf(self, t)
+        return jnp.where(t > 0, jnp.inf, value), jnp.where(t > 0, 0.0, error)  # the tail is polynomial
+
+    def estimate_cdf(self, x: Array) -> Estimate:
+        return self._probability(jnp.where(x > 0, 1 / x, jnp.inf), upper=True)
+
+    def estimate_ppf(self, q: Array) -> Estimate:
+        log_x, error = self._log_quantile(q, upper=True)
+        return jnp.exp(-log_x), error
+
+
+@pytree
+class Survival(_OnGamma):
+    """The law of exp(-X): the chance of no failure, where X failures are expected."""
+
+    def component_moments(self) -> tuple[Array, Array]:
+        s = jnp.exp(jnp.minimum(self.log_scale, 300.0))
+        second = jnp.exp(-self.shape * log1p(2 * s))
+        return jnp.exp(-self.shape * log1p(s)), -second * jnp.expm1(-self.shape * log1p(s * s / (1 + 2 * s)))
+
+    def estimate_log_mgf(self, t: Array) -> Estimate:
+        return Law.estimate_log_mgf(self, t)
+
+    def estimate_cdf(self, x: Array) -> Estimate:
+        return self._probability(-log(jnp.maximum(x, 0.0)), upper=True)
+
+    def estimate_ppf(self, q: Array) -> Estimate:
+        log_x, error = self._log_quantile(q, upper=True)
+        # So close to 1, even a rough X gives the quantile to many digits.
+        return jnp.exp(-jnp.exp(log_x)), jnp.where(log_x < -16, 0.0, error)
+
+
+@pytree
+class PoissonMixture(_OnGamma):
+    """The law of a Poisson count with mean X: a mixture of negative binomials."""
+
+    def component_moments(self) -> tuple[Array, Array]:
+        scale = jnp.exp(self.log_scale)
+        return self.shape * scale, self.shape * scale * (1 + scale)
+
+    def component_log_moment(self, order: Array) -> Array:
+        second = softplus(self.log_scale + log(self.shape + 1))
+        return self.log_scale + log(self.shape) + jnp.where(order == 2, second, 0.0)
+
+    def component_log_mgf(self, t: Array) -> Array:
+        return GammaMixture(self.weights, self.shape, self.log_scale).component_log_mgf(jnp.expm1(t))
+
+    def _log_odds(self) -> tuple[Array, Array]:
+        log_scale = jnp.clip(self.log_scale, -_FAR, _FAR)
+        return -softplus(log_scale), -softplus(-log_scale)
+
+    def estimate_pmf(self, k: Array) -> Estimate:
+        stop, go = self._log_odds()
+        whole = (k >= 0) & (k == jnp.floor(k)) & (k < jnp.inf)
+        k = jnp.where(whole, k, 0.0)
+        terms = jnp.exp(log_rising(self.shape, k) - lgamma(k + 1) + self.shape * stop + k * go)
+        return self.weights.estimate(jnp.where(whole, terms, 0.0))
+
+    def estimate_cdf(self, x: Array) -> Estimate:
+        stop, go = self._log_odds()
+        terms = incomplete_beta(self.shape, jnp.floor(jnp.clip(x, 0, 1e15)) + 1, jnp.exp(stop), jnp.exp(go))
+        value, error = self.weights.estimate(jnp.where(x < 0, 0.0, jnp.where(x == jnp.inf, 1.0, terms)))
+        return jnp.clip(value, 0, 1), error
+
+    def estimate_ppf(self, q: Array) -> Estimate:
+        (mean, var), _ = self.estimate_moments()
+        # Start from the log-normal law with the same two moments.
+        spread = log1p(var / (mean + 0.5) ** 2)
+        guess = (mean + 0.5) * jnp.exp(jnp.sqrt(spread) * _normal_quantile(q) - spread / 2)
+        return first_count(self.estimate_cdf, q, guess, jnp.sqrt(var) / 8)

@@ -1,0 +1,211 @@
+"""The law of one number, as a pytree that passes through jit and vmap."""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtr, ndtri
+from jax.typing import ArrayLike
+
+from srmjax_kernels._laws.mixture import Weights
+from srmjax_kernels._numerics.elementary import log
+from srmjax_kernels._numerics.pytree import pytree
+from srmjax_kernels._numerics.roots import bisect
+from srmjax_kernels._numerics.trapezoid import Span, log_sum
+from srmjax_kernels._process.model import NormalPrior, Prior
+
+Estimate = tuple[Array, Array]  # a value and its error
+TOLERANCE = 1e-4  # the largest error that counts as converged
+
+
+def exactly(value: Array) -> Estimate:
+    return value, jnp.zeros(())
+
+
+def _elementwise(estimate: Callable[[Array], Estimate], x: ArrayLike) -> Array:
+    return jnp.vectorize(lambda x: estimate(x)[0])(jnp.asarray(x, jnp.float64))
+
+
+class Law:
+    """The probability law of one number. It reads like a frozen SciPy distribution.
+
+    Most laws rest on a quadrature rule, so each answer has an `estimate_` twin that takes one argument
+    and returns (value, error). The error is how far the value moves when half of the nodes are left out:
+    absolute for a probability or a quantile's probability, and relative for a moment. Halving the step
+    about squares it, so a value whose error is below `TOLERANCE` is good to about 1e-8.
+    """
+
+    def mean(self) -> Array:
+        return self.estimate_moments()[0][0]
+
+    def var(self) -> Array:
+        return self.estimate_moments()[0][1]
+
+    def cdf(self, x: ArrayLike) -> Array:
+        """P(X <= x), elementwise."""
+        return _elementwise(self.estimate_cdf, x)
+
+    def ppf(self, q: ArrayLike) -> Array:
+        """The least x whose cdf reaches q, for 0 < q < 1, elementwise."""
+        return _elementwise(self.estimate_ppf, q)
+
+    def pmf(self, k: ArrayLike) -> Array:
+        """P(X = k) for a count, elementwise."""
+        return _elementwise(self.estimate_pmf, k)
+
+    def estimate_moments(self) -> Estimate:
+        """The mean and the variance, as one array."""
+        raise NotImplementedError
+
+    def estimate_cdf(self, x: Array) -> Estimate:
+        raise NotImplementedError
+
+    def estimate_ppf(self, q: Array) -> Estimate:
+        raise NotImplementedError
+
+    def estimate_pmf(self, k: Array) -> Estimate:
+        raise NotImplementedError
+
+    def estimate_log_mgf(self, t: Array) -> Estimate:
+        """log E exp(t X)."""
+        return self.log_mgf_by_quantiles(t)[:2]
+
+    def log_mgf_by_quantiles(self, t: Array) -> tuple[Array, Array, Array]:
+        """By the tanh-sinh rule: the value, its error, and the share of the highest quantile."""
+        z = np.linspace(-3, 3, 97)
+        q = 1 / (1 + np.exp(-math.pi * np.sinh(z)))
+        steps = np.cosh(z) * q * (1 - q)
+        x, errors = jax.lax.map(self.estimate_ppf, jnp.asarray(q))
+        value = log_sum(t * x, jnp.asarray(steps / steps.sum()))
+        shares = Weights(steps / steps.sum() * jnp.exp(t * x - value), z.shape)
+        error = jnp.max(errors) + shares.error(jnp.ones(())) + 100 * (shares.values[0] + shares.values[-1])
+        return value, jnp.where(jnp.isfinite(value), error, 0.0), shares.values[-1]
+
+
+class Mixed(Law):
+    """A mixture, defined by its components."""
+
+    weights: Weights
+
+    def component_moments(self) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def component_log_mgf(self, t: Array) -> Array:
+        raise NotImplementedError
+
+    def component_log_moment(self, order: Array) -> Array:
+        """log E |X|^order for order 1 or 2, without overflow. Needed where a moment may not exist."""
+        raise NotImplementedError
+
+    def estimate_moments(self) -> Estimate:
+        means, variances = self.component_moments()
+        mean = self.weights.mean(means)
+        var, error = self.weights.estimate(variances + (means - mean) ** 2)
+        var = jnp.where(jnp.isinf(mean), jnp.inf, var)
+        error = error / (var + 1e-20 * mean**2) + self.weights.error(means - mean) / jnp.sqrt(var + mean**2)
+        return jnp.stack([mean, var]), jnp.where(jnp.isfinite(error), error, 0.0)
+
+    def estimate_log_mgf(self, t: Array) -> Estimate:
+        terms = jnp.where(self.weights.values > 0, self.component_log_mgf(t), -jnp.inf)
+        value = log_sum(terms, self.weights.values)
+        ratios = jnp.exp(terms - value)
+        error = self.weights.error(ratios - 1)
+        if not self.weights.values.ndim:  # equal draws, of which one may carry the sum
+            share = jnp.max(ratios) * self.weights.values
+            error = jnp.where(share > 0.1, share, 0.0)
+        return value, jnp.where(jnp.isfinite(value), error, 0.0)
+
+
+@pytree
+class Table(Mixed):
+    """Weighted values in any order: draws, or the probabilities of a count."""
+
+    weights: Weights
+    values: Array
+
+    def component_moments(self) -> tuple[Array, Array]:
+        return self.values, jnp.zeros(())
+
+    def component_log_mgf(self, t: Array) -> Array:
+        return t * self.values
+
+    def component_log_moment(self, order: Array) -> Array:
+        return order * log(jnp.abs(self.values))
+
+    def estimate_cdf(self, x: Array) -> Estimate:
+        return exactly(jnp.minimum(self.weights.mean(self.values <= x), 1.0))
+
+    def estimate_pmf(self, k: Array) -> Estimate:
+        return exactly(self.weights.mean(self.values == k))
+
+    def estimate_ppf(self, q: Array) -> Estimate:
+        # Floats order as their bits do, so 64 halvings find the value; XLA's sort is slower.
+        def key(bits: Array) -> Array:
+            return jnp.where(bits < 0, bits ^ np.int64(2**63 - 1), bits)
+
+        keys = key(jax.lax.bitcast_convert_type(self.values.astype(jnp.float64), jnp.int64))
+
+        def halve(_: int, bounds: Estimate) -> Estimate:
+            low, high = bounds
+            middle = (low & high) + ((low ^ high) >> 1)
+            reached = self.weights.mean(keys <= middle) >= q * (1 - 1e-13)
+            return jnp.where(reached, low, jnp.minimum(middle + 1, high)), jnp.where(reached, middle, high)
+
+        _, found = jax.lax.fori_loop(0, 64, halve, (jnp.min(keys), jnp.max(keys)))
+        return exactly(jax.lax.bitcast_convert_type(key(found), jnp.float64))
+
+
+@pytree
+class Normal(Law):
+    loc: Array
+    sd: Array
+
+    def estimate_moments(self) -> Estimate:
+        return exactly(jnp.stack([self.loc, self.sd**2]))
+
+    def estimate_cdf(self, x: Array) -> Estimate:
+        return exactly(jnp.where(self.sd == 0, x >= self.loc, ndtr((x - self.loc) / self.sd)))
+
+    def estimate_ppf(self, q: Array) -> Estimate:
+        return exactly(self.loc + self.sd * ndtri(q))
+
+    def estimate_log_mgf(self, t: Array) -> Estimate:
+        return exactly(t * self.loc + (t * self.sd) ** 2 / 2)
+
+
+@pytree
+class Smooth(Table):
+    """A parameter known at the nodes of a trapezoid rule, with a continuous cdf.
+
+    Its density vanishes at both ends of the span, so the Fourier series through the nodes
+    converges as fast as the rule does, and integrates in closed form.
+    """
+
+    span: Span
+    prior: Prior
+
+    def _cdf_of_share(self, share: Array, spectrum: Array) -> Estimate:
+        size = len(self.values)
+        frequency = math.tau * np.arange(1, size // 2) / size
+        position = share * (size - 1)
+        waves = spectrum[1:-1] * (jnp.exp(1j * frequency * position) - 1) / frequency
+        value = (position + 2 * jnp.sum(waves.imag)) / size
+        # Unlike a half rule's, this error is not squared away: scale it to the same tolerance.
+        return jnp.clip(value, 0, 1), 100 * jnp.max(jnp.abs(spectrum[-3:]))
+
+    def estimate_cdf(self, x: Array) -> Estimate:
+        if isinstance(self.prior, NormalPrior):
+            u = (x - self.prior.mean) / self.prior.sd
+        else:
+            u = log(jnp.maximum(x, 0.0) / self.prior.value(jnp.zeros(())))
+        share = jnp.clip(self.span.share(u), 0, 1)
+        value, error = self._cdf_of_share(share, jnp.fft.rfft(self.weights.values))
+        return jnp.where((share == 0) | (share == 1), share, value), error
+
+    def estimate_ppf(self, q: Array) -> Estimate:
+        spectrum = jnp.fft.rfft(self.weights.values)
+        share, error = bisect(lambda share: self._cdf_of_share(share, spectrum), q, 0.0, 1.0, 40)
+        return self.prior.value(self.span.at(share)), error

@@ -1,0 +1,55 @@
+"""The form that most posteriors take: weighted values of theta, each with a gamma law for the scale."""
+
+from dataclasses import field
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from srmjax_kernels._numerics.pytree import pytree
+from srmjax_kernels._process.curve import Curve, Theta
+
+
+@pytree
+class Weights:
+    """Weights that sum to 1. If they come from trapezoid rules, `grid` is the shape of their last axes."""
+
+    values: Float[Array, " nodes"]
+    grid: tuple[int, ...] = field(default=(), metadata={"static": True})
+
+    def mean(self, f: Array) -> Array:
+        return jnp.sum(self._terms(f))
+
+    def error(self, f: Array) -> Array:
+        """About how far the sum of f moves when every other node is left out: far above the rule's own error.
+
+        That move is one phase of the terms' fastest wave, and can vanish by chance. So this is the
+        amplitude of a slightly slower wave, along each axis and across them.
+        """
+        if not self.grid:
+            return jnp.zeros(())
+        sums = self._terms(f).reshape(-1, *self.grid).sum(axis=0)
+        for size in self.grid:
+            phase = 0.96 * np.pi * np.arange(size)
+            sums = jnp.tensordot(sums, np.stack([np.ones(size), np.cos(phase), np.sin(phase)], 1), (0, 0))
+        return jnp.sum(jnp.abs(sums.ravel()[1:]))
+
+    def estimate(self, f: Array) -> tuple[Array, Array]:
+        mean = self.mean(f)
+        return mean, self.error(f - mean)
+
+    def _terms(self, f: Array) -> Array:
+        return jnp.where(self.values > 0, self.values * f, 0.0)
+
+
+class Mixture(NamedTuple):
+    """With probability weights[i], theta is theta[:][i] and scale ~ Gamma(shape, exp(log_rate[i]))."""
+
+    curve: Curve
+    end: Float[Array, ""]
+    weights: Weights
+    theta: Theta  # one array for each parameter: a value for each node, or one for all
+    shape: Float[Array, " *nodes"]
+    log_rate: Float[Array, " nodes"]

@@ -1,0 +1,71 @@
+"""What a posterior says: each quantity's law, written once for every mixture.
+
+Given theta, most quantities are the scale times a known factor, so they are gamma too.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from srmjax_kernels._laws.gamma import GammaMixture, PoissonMixture, Reciprocal, Survival
+from srmjax_kernels._laws.law import Table
+from srmjax_kernels._laws.mixture import Mixture, Weights
+
+
+def _times(mixture: Mixture, log_factor: Array | float) -> tuple[Weights, Array, Array]:
+    return mixture.weights, mixture.shape, log_factor - mixture.log_rate
+
+
+def _next(mixture: Mixture, width: Array) -> tuple[Weights, Array, Array]:
+    return _times(mixture, mixture.curve.log_window(mixture.end, width, *mixture.theta))
+
+
+def _slope(mixture: Mixture, t: Array) -> tuple[Weights, Array, Array]:
+    near, nearer = (mixture.curve.log_slope(jnp.maximum(t, x), *mixture.theta) for x in (1e-200, 1e-250))
+    # At time 0 take the limit: a slope that is still moving is on its way to 0 or to infinity.
+    moving = (t == 0) & (jnp.abs(nearer - near) > 1e-9)
+    return _times(mixture, jnp.where(moving, (nearer - near) * jnp.inf, nearer))
+
+
+def scale(mixture: Mixture) -> GammaMixture:
+    return GammaMixture(*_times(mixture, 0.0))
+
+
+def parameter(mixture: Mixture, index: Array) -> Table:
+    """By its nodes or draws alone."""
+    values = jnp.stack([jnp.broadcast_to(value, mixture.log_rate.shape) for value in mixture.theta])
+    return Table(mixture.weights, values[index.astype(int)])
+
+
+def remaining(mixture: Mixture) -> PoissonMixture:
+    return PoissonMixture(*_times(mixture, mixture.curve.log_split(mixture.end, *mixture.theta)[1]))
+
+
+def future_failures(mixture: Mixture, horizon: Array) -> PoissonMixture:
+    return PoissonMixture(*_next(mixture, horizon))
+
+
+def reliability(mixture: Mixture, mission: Array) -> Survival:
+    return Survival(*_next(mixture, mission))
+
+
+def mean_value(mixture: Mixture, t: Array) -> GammaMixture:
+    return GammaMixture(
+        *_times(mixture, jnp.where(t > 0, mixture.curve.log_value(t, *mixture.theta), -jnp.inf))
+    )
+
+
+def intensity(mixture: Mixture, t: Array) -> GammaMixture:
+    return GammaMixture(*_slope(mixture, t))
+
+
+def mtbf(mixture: Mixture, t: Array) -> Reciprocal:
+    return Reciprocal(*_slope(mixture, t))
+
+
+def covariance(mixture: Mixture) -> tuple[Array, Array]:
+    """Of the scale and then each parameter, with the error of the scale's variance."""
+    means, variances = scale(mixture).component_moments()
+    columns = [jnp.broadcast_to(value, means.shape) for value in (means, *mixture.theta)]
+    offsets = [column - mixture.weights.mean(column) for column in columns]
+    matrix = jnp.array([[mixture.weights.mean(a * b) for a in offsets] for b in offsets])
+    return matrix.at[0, 0].add(mixture.weights.mean(variances)), scale(mixture).estimate_moments()[1]

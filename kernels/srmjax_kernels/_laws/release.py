@@ -1,0 +1,95 @@
+"""The law of the further test time after which reliability stays above a target.
+
+That time is at most s if scale * H(s) <= -log(target), where H(s) is the largest mass that the curve
+puts in a mission starting at end + s or later. The intensity is taken to have a single peak.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from srmjax_kernels._laws.law import Estimate, Law, pytree
+from srmjax_kernels._laws.mixture import Mixture
+from srmjax_kernels._numerics.elementary import log
+from srmjax_kernels._numerics.roots import bisect
+from srmjax_kernels._numerics.special import gamma_tail
+from srmjax_kernels._numerics.trapezoid import Span
+
+# Times are searched between exp(-_NEAR) and exp(_FAR) times the length of the test.
+_NEAR, _FAR = 30.0, 200.0
+
+
+@pytree
+class ReleaseTime(Law):
+    mixture: Mixture
+    mission: Array
+    log_allowance: Array  # log(-log target)
+    worst: Array  # for each node, the start of the mission most likely to fail; inf if it only gets worse
+    may_worsen: Array  # some parameters never reach the target, whether or not a node has them
+
+    def _beyond(self, s: Array) -> Estimate:
+        """P(release time > s)."""
+        curve, end, weights, theta, shape, log_rate = self.mixture
+        start = jnp.maximum(end + s, jnp.where(self.worst < jnp.inf, self.worst, end))
+        log_mass = jnp.nan_to_num(curve.log_window(start, self.mission, *theta), nan=-1e300)
+        x = jnp.exp(jnp.minimum(self.log_allowance + log_rate - log_mass, 600.0))
+        return weights.estimate(jnp.where(self.worst < jnp.inf, gamma_tail(shape, x, True)[0], 1.0))
+
+    def estimate_cdf(self, x: Array) -> Estimate:
+        beyond, error = self._beyond(jnp.clip(x, 0, self.mixture.end * jnp.exp(_FAR)))
+        return jnp.where(x < 0, 0.0, jnp.clip(1 - beyond, 0, 1)), error
+
+    def _log_quantile(self, beyond: Array, steps: int) -> Estimate:
+        def reached(y: Array) -> Estimate:
+            value, error = self._beyond(self.mixture.end * jnp.exp(y))
+            return -value, error
+
+        return bisect(reached, -beyond, -_NEAR, _FAR, steps)
+
+    def estimate_ppf(self, q: Array) -> Estimate:
+        y, error = self._log_quantile(1 - q, 42)
+        time = jnp.where(y < 1e-6 - _NEAR, 0.0, self.mixture.end * jnp.exp(y))
+        return jnp.where(y == _FAR, jnp.inf, time), error
+
+    def estimate_log_mgf(self, t: Array) -> Estimate:
+        value, error, last = self.log_mgf_by_quantiles(t)
+        endless = (t > 0) & (self.may_worsen | ~(last < 1e-9))  # the tail still counts where the rule ends
+        return jnp.where(endless, jnp.inf, value), jnp.where(endless, 0.0, error)
+
+    def estimate_moments(self) -> Estimate:
+        # Integrate the survival function in log time, with nodes gathered where it falls.
+        now = self._beyond(jnp.zeros(()))[0]
+        (early, late), _ = jax.vmap(lambda share: self._log_quantile(share * now, 28))(
+            jnp.array([0.75, 0.25])
+        )
+        centre, width = (early + late) / 2, jnp.clip(late - early, 1e-6, 2.0) / 2
+        span = Span(centre, width, -jnp.arcsinh(30 / width), jnp.arcsinh(40 / width))
+        y, widths = span.nodes(160)
+        s, pivot = self.mixture.end * jnp.exp(y), self.mixture.end * jnp.exp(centre)
+        beyond, errors = jax.lax.map(self._beyond, s)
+        terms = beyond * s * widths
+        mean = jnp.sum(terms)
+        var = jnp.maximum(2 * jnp.sum(terms * (s - pivot)) + mean * (2 * pivot - mean), 0.0)
+        endless = self.may_worsen | (terms[-1] > 1e-9 * mean)
+        heavy = endless | (terms[-1] * s[-1] > 1e-9 * var)
+        moments = jnp.stack([jnp.where(endless, jnp.inf, mean), jnp.where(heavy, jnp.inf, var)])
+        return moments, jnp.where(
+            endless, 0.0, jnp.sum(errors * s * widths) / (mean + 1e-9 * self.mixture.end)
+        )
+
+
+def release_time(mixture: Mixture, reliability: Array, mission: Array) -> ReleaseTime:
+    curve, end, _, theta, _, log_rate = mixture
+
+    def falling(y: Array, theta: tuple[Array, ...] = theta) -> Estimate:
+        t = end * jnp.exp(y)
+        rising = curve.log_slope(t + jnp.maximum(mission, 1e-6 * t), *theta) > curve.log_slope(t, *theta)
+        return ~rising, jnp.zeros(())
+
+    peak, _ = bisect(falling, True, jnp.zeros_like(log_rate), 40.0, 36)
+    worst = jnp.where((peak < 40) | curve.bounded, end * jnp.exp(peak), jnp.inf)
+    # Priors reach every value, so try each free parameter far beyond its nodes as well.
+    factors = jnp.array([1e-6, 1e6])
+    probes = tuple(jnp.max(value) * factors if jnp.ndim(value) else value for value in theta)
+    may_worsen = jnp.any(~falling(jnp.asarray(40.0), probes)[0]) & (not curve.bounded)
+    return ReleaseTime(mixture, mission, log(-log(reliability)), worst, may_worsen)

@@ -1,0 +1,1 @@
+"""The methods of inference: a file or a folder for each."""

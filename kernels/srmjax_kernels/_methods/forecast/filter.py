@@ -1,0 +1,155 @@
+"""A forecast that allows for its curve being wrong: the failure rate is a trend times a level that drifts.
+
+Given a trend, a drift and a dispersion, a gamma-Poisson filter follows the level through the bins of the
+test (a dynamic generalised linear model). Each such candidate is weighted by its prior and by how well it
+forecast every bin from those before. The result is a Mixture, so every derived quantity applies to it.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+from jaxtyping import Float
+
+from srmjax_kernels._laws import quantities
+from srmjax_kernels._laws.gamma import GammaMixture, PoissonMixture
+from srmjax_kernels._laws.mixture import Mixture, Weights
+from srmjax_kernels._methods.forecast.trends import N_BOUNDED, TREND, log_normal_weights, trends
+from srmjax_kernels._numerics.elementary import log, log1p
+from srmjax_kernels._numerics.special import log_rising
+from srmjax_kernels._numerics.status import require_x64
+from srmjax_kernels._process.curve import Theta
+
+BINS = 20
+# The level's squared coefficient of variation grows by the drift over one length of the test.
+DRIFTS, DRIFT = (1 / 64, 1 / 16, 1 / 4, 1.0, 4.0, 16.0), (1.0, 1.4)  # values; the log-normal prior on them
+DISPERSIONS = {1.0: 8 / 15, 2.0: 4 / 15, 4.0: 2 / 15, 8.0: 1 / 15}  # a bin's variance / mean: prior weight
+LEAD = 0.1  # the future's level is the present one after drifting for this share of the test
+_KEPT = 1024  # candidates kept of the bounded trends, and as many of the others
+
+_Bin = tuple[Array, Array, Array]  # its length, each trend's exposure, and its count
+
+
+class Bins(NamedTuple):
+    """Counts in consecutive bins from time 0. Bins of length 0 are padding."""
+
+    ends: Float[Array, " bins"]
+    counts: Float[Array, " bins"]
+
+
+class Forecast(NamedTuple):
+    """The candidates kept: those with a bounded trend first. The mixture's scale is the future's level."""
+
+    mixture: Mixture
+    drift: Float[Array, " nodes"]
+    dispersion: Float[Array, " nodes"]
+
+
+class _Level(NamedTuple):
+    """A gamma law."""
+
+    mean: Array
+    shape: Array
+
+
+def _exposures(bins: Bins, theta: Theta) -> tuple[Array, Array, Array]:
+    """For a test of length 1: each bin's length, each trend's share of G(1) in it, and G(1)."""
+    starts = jnp.append(0.0, bins.ends[:-1])
+    widths = (bins.ends - starts) / bins.ends[-1]  # subtract first, so that padding stays exactly 0
+    masses = jnp.exp(TREND.log_window(starts[:, None] / bins.ends[-1], widths[:, None], *theta))
+    total = masses.sum(axis=0)
+    return widths, jnp.maximum(masses / total, 1e-100), total
+
+
+def _update(level: _Level, bin_: _Bin, drift: ArrayLike, dispersion: ArrayLike) -> tuple[_Level, Array]:
+    """The level after one more bin, and the log probability that was given to its count, less a constant."""
+    width, exposure, count = bin_
+    shape = 1 / (1 / level.shape + drift * width)
+    expected = level.mean * exposure
+    odds = dispersion - 1 + expected / shape  # of the negative binomial with the count's mean and variance
+    size = expected / odds
+    score = log_rising(size, count) - size * log1p(odds) - count * log1p(1 / odds)
+    after = shape + count / dispersion
+    return _Level(after / (shape / level.mean + exposure / dispersion), after), jnp.where(width > 0, score, 0)
+
+
+def _start(bins: Bins, size: tuple[int, ...]) -> _Level:
+    return _Level(jnp.full(size, bins.counts.sum() + 1), jnp.ones(size))
+
+
+def _thin(weights: Array) -> tuple[Array, Array]:
+    """Systematic resampling: the places of equally weighted stand-ins for all the weights, and their sum."""
+    running = jnp.cumsum(weights)
+    return jnp.searchsorted(running, running[-1] * (np.arange(_KEPT) + 0.5) / _KEPT), running[-1]
+
+
+def forecast(bins: Bins) -> Forecast:
+    require_x64()
+    *theta, trend_prior = trends()
+    drift, dispersion = (x.reshape(-1, 1) for x in np.meshgrid(DRIFTS, list(DISPERSIONS)))
+    noise_prior = np.outer(list(DISPERSIONS.values()), log_normal_weights(np.array(DRIFTS), *DRIFT))
+    widths, exposures, total = _exposures(bins, tuple(theta))
+
+    def step(state: tuple[_Level, Array], bin_: _Bin) -> tuple[tuple[_Level, Array], None]:
+        level, score = _update(state[0], bin_, drift, dispersion)
+        return (level, state[1] + score), None
+
+    prior = jnp.log(noise_prior).reshape(-1, 1) + jnp.log(trend_prior)
+    (level, score), _ = lax.scan(step, (_start(bins, prior.shape), prior), (widths, exposures, bins.counts))
+
+    # Thin each kind of trend apart, so that neither is lost however small its weight.
+    bounded = theta[0] < N_BOUNDED
+    scores = jnp.where(np.stack([bounded, ~bounded])[:, None], score, -jnp.inf).reshape(2, -1)
+    tops = scores.max(axis=1)
+    places, sums = lax.map(_thin, jnp.exp(scores - tops[:, None]))
+    shares = sums * jnp.exp(jnp.maximum(tops - tops.max(), -600))
+    noise, trend = jnp.divmod(places.ravel(), len(bounded))
+
+    form, shape, scale = jnp.asarray(np.stack(theta))[:, trend]
+    drift, dispersion = jnp.asarray(np.hstack([drift, dispersion]).T)[:, noise]
+    future = 1 / (1 / level.shape[noise, trend] + drift * LEAD)
+    log_rate = log(future * total[trend] / level.mean[noise, trend])
+    weights, end = Weights(jnp.repeat(shares / shares.sum() / _KEPT, _KEPT)), bins.ends[-1]
+    mixture = Mixture(TREND, end, weights, (form, shape, scale * end), future, log_rate)
+    return Forecast(mixture, drift, dispersion)
+
+
+def fitted(result: Forecast, bins: Bins) -> Float[Array, " bins"]:
+    """The expected count in each bin, given all of them."""
+    form, shape, scale = result.mixture.theta
+    widths, exposures, _ = _exposures(bins, (form, shape, scale / result.mixture.end))
+
+    def forward(level: _Level, bin_: _Bin) -> tuple[_Level, _Level]:
+        level = _update(level, bin_, result.drift, result.dispersion)[0]
+        return level, level
+
+    def backward(later: Array, now: tuple[_Level, Array]) -> tuple[Array, Array]:
+        level, next_width = now
+        mean = level.mean + (later - level.mean) / (1 + level.shape * result.drift * next_width)
+        return mean, mean
+
+    last, levels = lax.scan(forward, _start(bins, form.shape), (widths, exposures, bins.counts))
+    _, means = lax.scan(backward, last.mean, (levels, jnp.append(widths[1:], 0.0)), reverse=True)
+    return (means * exposures) @ result.mixture.weights.values
+
+
+def remaining(mixture: Mixture) -> PoissonMixture:
+    """Given that the trend is bounded."""
+    weights = jnp.where(mixture.theta[0] < N_BOUNDED, mixture.weights.values, 0.0)
+    return quantities.remaining(mixture._replace(weights=Weights(weights / weights.sum())))
+
+
+def intensity(mixture: Mixture, after: Array) -> GammaMixture:
+    log_slope = TREND.log_slope(mixture.end + after, *mixture.theta)
+    return GammaMixture(mixture.weights, mixture.shape, log_slope - mixture.log_rate)
+
+
+def reliability(mixture: Mixture, mission: Array, after: Array) -> quantities.Survival:
+    return quantities.reliability(mixture._replace(end=mixture.end + after), mission)
+
+
+def expected_failures(mixture: Mixture, horizons: Float[Array, " n"]) -> Float[Array, " n"]:
+    log_masses = TREND.log_window(mixture.end, horizons[:, None], *mixture.theta)
+    return (mixture.shape * jnp.exp(log_masses - mixture.log_rate)) @ mixture.weights.values

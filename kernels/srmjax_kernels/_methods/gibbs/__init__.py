@@ -1,0 +1,1 @@
+"""Gibbs samplers for the parametric models."""

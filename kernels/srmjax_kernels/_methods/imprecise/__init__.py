@@ -1,0 +1,1 @@
+"""The imprecise model of run reliability."""

@@ -1,0 +1,1 @@
+"""Elementary and special functions, random variates, roots and quadrature rules. No statistics."""

@@ -1,0 +1,73 @@
+"""Exact samplers that work on whole arrays.
+
+Each takes a JAX key, typed or raw, or a `Stream`. `shape` is the shape of the result, to which the
+parameters must broadcast; it defaults to theirs. None is differentiable.
+"""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from srmjax_kernels._numerics.special.gamma import as_floats
+from srmjax_kernels._numerics.status import require_x64
+from srmjax_kernels._numerics.variates.gamma import gamma, log_gamma, truncated_gamma
+from srmjax_kernels._numerics.variates.poisson import poisson
+from srmjax_kernels._numerics.variates.stream import Key, Shape, Stream, exponential, normal, uniform
+
+__all__ = [
+    "Stream",
+    "exponential",
+    "normal",
+    "sample_gamma",
+    "sample_log_gamma",
+    "sample_poisson",
+    "sample_truncated_gamma",
+    "uniform",
+]
+
+
+def _prepare(
+    key: Key, shape: Sequence[int] | None, *values: ArrayLike
+) -> tuple[Stream, tuple[Array, ...], Shape]:
+    require_x64()
+    parameters = lax.stop_gradient(as_floats(*values))
+    own = jnp.broadcast_shapes(*(parameter.shape for parameter in parameters))
+    result = own if shape is None else tuple(shape)
+    if jnp.broadcast_shapes(own, result) != result:
+        raise ValueError(f"parameters of shape {own} do not broadcast to the shape {result}")
+    return Stream.of(key), parameters, result
+
+
+def sample_gamma(key: Key, shape_param: ArrayLike, shape: Sequence[int] | None = None) -> Array:
+    """Gamma variates with unit rate, or NaN where `shape_param` is not positive and finite.
+
+    Below a shape of about 0.05 some variates underflow to 0: use `sample_log_gamma` there.
+    """
+    stream, (a,), shape = _prepare(key, shape, shape_param)
+    return gamma(stream, a, shape)
+
+
+def sample_log_gamma(key: Key, shape_param: ArrayLike, shape: Sequence[int] | None = None) -> Array:
+    """The logarithms of the variates that `sample_gamma` gives for this key, without underflow."""
+    stream, (a,), shape = _prepare(key, shape, shape_param)
+    return log_gamma(stream, a, shape)
+
+
+def sample_truncated_gamma(
+    key: Key, shape_param: ArrayLike, lower: ArrayLike, upper: ArrayLike, shape: Sequence[int] | None = None
+) -> Array:
+    """Gamma variates with unit rate, given that they lie in [lower, upper], however unlikely that is.
+
+    `upper` may be infinite. The result is NaN unless the shape is positive and 0 <= lower <= upper.
+    """
+    stream, (a, lower, upper), shape = _prepare(key, shape, shape_param, lower, upper)
+    return truncated_gamma(stream, a, lower, upper, shape)
+
+
+def sample_poisson(key: Key, rate: ArrayLike, shape: Sequence[int] | None = None) -> Array:
+    """Poisson variates as int64, or -1 where `rate` is not in [0, 1e15]."""
+    stream, (rate,), shape = _prepare(key, shape, rate)
+    counts = poisson(stream, rate, shape)
+    return jnp.where(jnp.isnan(counts), -1.0, counts).astype(jnp.int64)

@@ -1,0 +1,1 @@
+"""The failure process: curves, data, the likelihood, priors and simulation."""

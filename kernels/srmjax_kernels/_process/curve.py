@@ -1,0 +1,86 @@
+"""A model is a curve: failures form a Poisson process with mean value m(t) = scale * G(t; theta)."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Literal, Self, get_args
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from srmjax_kernels._numerics.elementary import log, log1mexp
+
+Theta = tuple[Array, ...]
+# How a parameter changes with the unit of time. Default priors and starting points follow from it.
+Kind = Literal["rate", "time", "shape", "location", "log-time"]
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """G(t; theta), by elementwise functions of `(t, *theta)` for t > 0. Build one with `Curve.define`."""
+
+    parameters: Mapping[str, Kind]
+    log_split: Callable[..., tuple[Array, Array]]  # log G and log(1 - G); -inf for the latter if unbounded
+    log_slope: Callable[..., Array]  # log G'
+    bounded: bool = True  # G is a cdf, and the scale is the expected number of faults
+    log_mass: Callable[..., Array] | None = None  # (start, width, *theta), where there is a closed form
+    memoryless: bool = False  # log G' is linear in t, so the mean time is a sufficient statistic
+    analytic: bool = True  # log G' has no kinks, so a Gauss rule can stand in for many times
+
+    @classmethod
+    def define(
+        cls,
+        log_value: Callable[..., Array],
+        parameters: Mapping[str, Kind],
+        *,
+        bounded: bool = True,
+        log_rest: Callable[..., Array] | None = None,
+        log_slope: Callable[..., Array] | None = None,
+    ) -> Self:
+        """A curve from `log_value(t, *theta)`, the log of G in `jax.numpy`.
+
+        `parameters` maps each name, in order, to its kind: "rate" (1 / time), "time", "shape"
+        (no unit), "location" (a time of either sign) or "log-time". A `bounded` G rises to 1.
+        `log_rest`, log(1 - G), and `log_slope`, log G', are derived unless given; give them
+        if G comes within 1e-12 of 1, where deriving them loses digits.
+        """
+        for name, kind in parameters.items():
+            if kind not in get_args(Kind):
+                raise ValueError(f"the kind of {name} is {kind!r}: choose from {', '.join(get_args(Kind))}")
+
+        def split(t: Array, *theta: Array) -> tuple[Array, Array]:
+            value = log_value(t, *theta)
+            if not bounded:
+                return value, jnp.full_like(value, -jnp.inf)
+            return value, log_rest(t, *theta) if log_rest else log1mexp(value)
+
+        def slope(t: Array, *theta: Array) -> Array:
+            t = jnp.asarray(t, jnp.float64)
+            value, change = jax.jvp(lambda t: (log_rest or log_value)(t, *theta), (t,), (jnp.ones_like(t),))
+            return value + log(jnp.abs(change))
+
+        return cls(dict(parameters), split, log_slope or slope, bounded, analytic=False)
+
+    def log_value(self, t: ArrayLike, *theta: Array) -> Array:
+        return self.log_split(t, *theta)[0]
+
+    def log_difference(self, low: tuple[Array, Array], high: tuple[Array, Array], used: ArrayLike) -> Array:
+        """log(G(b) - G(a)) from the splits at a and b, on whichever side of the median keeps its digits."""
+        top, drop = high[0], low[0] - high[0]
+        if self.bounded:
+            late = low[0] > low[1]
+            top, drop = jnp.where(late, low[1], top), jnp.where(late, high[1] - low[1], drop)
+        # Unused entries get a harmless value, so that their gradients are 0 rather than NaN.
+        return top + log1mexp(jnp.where(used & (top > -jnp.inf), jnp.minimum(drop, 0.0), -1.0))
+
+    def log_window(self, start: Array, width: Array, *theta: Array) -> Array:
+        """log(G(start + width) - G(start)), for start > 0."""
+        if self.log_mass:
+            return self.log_mass(start, width, *theta)
+        wide = width > 1e-6 * start
+        exact = self.log_difference(
+            self.log_split(start, *theta), self.log_split(start + width, *theta), wide
+        )
+        return jnp.where(wide, exact, self.log_slope(start + width / 2, *theta) + log(width))

@@ -1,0 +1,97 @@
+"""The likelihood of a Poisson process with mean value scale * G(t; theta).
+
+    log L = l(theta) + m log(scale) - scale * G(end)
+
+where m is the number of failures, and l sums log G' over the times or the log mass over the intervals.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+from jaxtyping import Float
+
+from srmjax_kernels._numerics.elementary import log
+from srmjax_kernels._numerics.special import lgamma
+from srmjax_kernels._numerics.status import require_x64
+from srmjax_kernels._process.curve import Curve, Theta
+
+_BLOCK = 256  # points taken at once, so that memory does not grow with points times nodes
+
+
+class Times(NamedTuple):
+    """Positive failure times, each counted `weights` times. Pad with any positive time of weight 0."""
+
+    times: Float[Array, " n"]
+    weights: Float[Array, " n"]
+    end: Float[Array, ""]
+
+
+class Counts(NamedTuple):
+    """Counts in consecutive intervals from 0, then none until `end`. Pad by repeating an end with count 0."""
+
+    ends: Float[Array, " n"]
+    counts: Float[Array, " n"]
+    end: Float[Array, ""]
+
+
+Failures = Times | Counts
+
+
+def n_failures(data: Failures) -> Array:
+    return jnp.sum(data[1], dtype=jnp.float64)
+
+
+def data_terms(curve: Curve, theta: Theta, data: Failures) -> tuple[Array, Array]:
+    """l(theta) without its constant, and log G(end); elementwise in theta."""
+    nodes = jnp.broadcast_shapes(*map(jnp.shape, theta))
+    by_edges = isinstance(data, Counts) and not curve.log_mass
+
+    def block(starts: Array, points: Array, weights: Array) -> tuple[Array, Array | None]:
+        starts, points, weights = (x.reshape(x.shape + (1,) * len(nodes)) for x in (starts, points, weights))
+        used, seen = weights > 0, None
+        if by_edges:
+            # Neighbours share an edge, and `end` rides along, so that the curve is compiled once.
+            # G is never evaluated at 0, where its split is known.
+            edges = jnp.concatenate([starts[:1], points, jnp.zeros_like(starts[:1])])
+            value, rest = curve.log_split(jnp.where(edges > 0, edges, data.end), *theta)
+            seen = value[-1]
+            value, rest = jnp.where(edges > 0, value, -jnp.inf), jnp.where(edges > 0, rest, 0.0)
+            terms = curve.log_difference((value[:-2], rest[:-2]), (value[1:-1], rest[1:-1]), used)
+        elif curve.log_mass and isinstance(data, Counts):
+            terms = curve.log_mass(starts, jnp.where(used, points - starts, data.end), *theta)
+        else:
+            terms = curve.log_slope(points, *theta)
+        terms = weights * jnp.where(used, terms, 0.0)
+        # A sufficient statistic has a term or two, and a reduction would break the fused loop.
+        return jnp.broadcast_to(sum(terms) if len(terms) <= 2 else terms.sum(axis=0), nodes), seen
+
+    points, weights = (jnp.asarray(column, jnp.float64) for column in data[:2])
+    starts = jnp.concatenate([jnp.zeros(1), points])[:-1]
+    if len(points) <= _BLOCK:
+        total, seen = block(starts, points, weights)
+    else:
+        pad = (0, -len(points) % _BLOCK)
+        columns = jnp.pad(starts, pad, "edge"), jnp.pad(points, pad, "edge"), jnp.pad(weights, pad)
+        totals, seens = lax.map(lambda part: block(*part), tuple(x.reshape(-1, _BLOCK) for x in columns))
+        total, seen = totals.sum(axis=0), None if seens is None else seens[0]
+    return total, curve.log_value(data.end, *theta) if seen is None else seen
+
+
+def data_term(curve: Curve, theta: Theta, data: Failures) -> Array:
+    return data_terms(curve, theta, data)[0]
+
+
+def log_constant(data: Failures) -> Array:
+    """The part of the log-likelihood that no parameter enters."""
+    return -jnp.sum(lgamma(data.counts + 1.0)) if isinstance(data, Counts) else jnp.zeros(())
+
+
+@jax.jit
+def log_likelihood(curve: Curve, scale: ArrayLike, theta: Theta, data: Failures) -> Array:
+    """log L = l(theta) + m log(scale) - scale G(end), differentiable in `scale` and `theta`."""
+    require_x64()
+    value, log_seen = data_terms(curve, theta, data)
+    return value + log_constant(data) + n_failures(data) * log(scale) - jnp.exp(log(scale) + log_seen)

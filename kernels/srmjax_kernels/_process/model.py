@@ -1,0 +1,141 @@
+"""A curve with priors, and its posterior with the scale integrated out.
+
+With scale ~ Gamma(a, b) and m failures, scale | theta, data ~ Gamma(a + m, b + G(end)), so
+
+    p(theta, data) = p(theta) exp(l(theta)) b^a Gamma(a + m) / (Gamma(a) (b + G(end))^(a + m))
+
+Each free parameter has a coordinate u on the real line that is 0 at the centre of its prior and has
+no unit. Quadrature, optimisers and samplers all work on those, so no answer depends on the unit of time.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from srmjax_kernels._numerics.elementary import log, softplus
+from srmjax_kernels._numerics.pytree import pytree
+from srmjax_kernels._numerics.special import lgamma, log_rising
+from srmjax_kernels._process.curve import Curve, Theta
+from srmjax_kernels._process.likelihood import Failures, data_terms, n_failures
+
+# A known scale s is Gamma(POINT_MASS, POINT_MASS / s), whose relative variance is 1e-12.
+POINT_MASS = 2.0**40
+
+
+class GammaPrior(NamedTuple):
+    """Density proportional to x^(shape - 1) exp(-rate x). Zeros make it improper."""
+
+    shape: Array
+    rate: Array
+
+    def proper(self) -> Array:
+        return (self.shape > 0) & (self.rate > 0)
+
+    def log_centre(self) -> Array:
+        return log(jnp.where(self.proper(), self.shape, 1.0) / jnp.where(self.proper(), self.rate, 1.0))
+
+    def value(self, u: Array) -> Array:
+        return jnp.exp(self.log_centre() + u)
+
+    def log_jacobian(self, u: Array) -> Array:
+        return self.log_centre() + u
+
+    def log_density(self, u: Array) -> Array:
+        """Of u. An improper density is taken as it stands, with no normaliser."""
+        shape, rate = jnp.where(self.proper(), self.shape, 1.0), jnp.where(self.proper(), self.rate, 1.0)
+        normaliser = shape * log(rate) - lgamma(shape)
+        return self.shape * self.log_jacobian(u) - self.rate * self.value(u) + normaliser
+
+
+def _standard_normal(u: Array) -> Array:
+    return -(u * u + math.log(math.tau)) / 2
+
+
+class NormalPrior(NamedTuple):
+    """For a parameter of either sign."""
+
+    mean: Array
+    sd: Array
+
+    def value(self, u: Array) -> Array:
+        return self.mean + self.sd * u
+
+    def log_jacobian(self, u: Array) -> Array:
+        return log(self.sd) + jnp.zeros_like(u)
+
+    def log_density(self, u: Array) -> Array:
+        return _standard_normal(u)
+
+
+class LogNormalPrior(NamedTuple):
+    """The log of the parameter is Normal(meanlog, sdlog)."""
+
+    meanlog: Array
+    sdlog: Array
+
+    def value(self, u: Array) -> Array:
+        return jnp.exp(self.meanlog + u)
+
+    def log_jacobian(self, u: Array) -> Array:
+        return self.meanlog + u
+
+    def log_density(self, u: Array) -> Array:
+        return _standard_normal(u / self.sdlog) - log(self.sdlog)
+
+
+Prior = GammaPrior | NormalPrior | LogNormalPrior
+
+
+@pytree
+class Model:
+    """A curve, a gamma prior on its scale, and a prior or a fixed value for each of its parameters.
+
+    With an `anchor`, the gamma prior is on m(anchor) = scale * G(anchor) instead. That suits a
+    scale whose unit depends on theta, as the power law's does.
+    """
+
+    curve: Curve
+    scale: GammaPrior
+    theta: tuple[Prior | Array, ...]
+    anchor: Array | None = None
+
+    @property
+    def free(self) -> tuple[Prior, ...]:
+        return tuple(prior for prior in self.theta if isinstance(prior, Prior))
+
+    def values(self, u: Sequence[Array]) -> Theta:
+        """Every parameter, from the coordinates of the free ones."""
+        rest = iter(u)
+        return tuple(p.value(next(rest)) if isinstance(p, Prior) else jnp.asarray(p) for p in self.theta)
+
+    def log_prior(self, u: Sequence[Array]) -> Array:
+        return sum((p.log_density(x) for p, x in zip(self.free, u, strict=True)), jnp.zeros(()))
+
+    def log_unit(self, theta: Theta) -> ArrayLike:
+        """The gamma prior is on scale * exp(log_unit)."""
+        return 0.0 if self.anchor is None else self.curve.log_value(self.anchor, *theta)
+
+
+def log_joint(model: Model, data: Failures, u: Sequence[Array]) -> tuple[Array, Array]:
+    """log p(u, data) less `log_constant(data)`, and the log of the scale's posterior rate; elementwise in u.
+
+    Where the curve overflows, the density is 0 rather than NaN.
+    """
+    theta, m = model.values(u), n_failures(data)
+    a, b = model.scale
+    fit, log_seen = data_terms(model.curve, theta, data)
+    log_b = log(jnp.where(b > 0, b, 1.0)) + model.log_unit(theta)
+    # log(1 + G / b) rather than log(b + G), so that a very large shape keeps its digits.
+    growth = jnp.where(b > 0, softplus(log_seen - log_b), log_seen - log_b)
+    known = model.scale.proper()
+    gammas = jnp.where(known, log_rising(jnp.where(known, a, 1.0), m), lgamma(jnp.where(known, 1.0, a + m)))
+    log_prior, rest = model.log_prior(u), fit + gammas - m * log_b - (a + m) * growth
+    value = log_prior + rest
+    # Far out in a proper prior's tail, huge terms can cancel and leave a peak made of rounding.
+    cancelled = (jnp.abs(fit) > 1e15) & (jnp.abs(rest) < 1e-12 * jnp.abs(fit)) & (log_prior < -100)
+    sound = (value < jnp.inf) & ~cancelled
+    return jnp.where(sound, value, -jnp.inf), log_b + growth

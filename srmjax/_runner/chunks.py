@@ -1,0 +1,75 @@
+"""Running a kernel over many data sets: in float64, in chunks of a few fixed sizes, on every device."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from srmjax._runner.compile import rowwise
+from srmjax._runner.progress import progress
+from srmjax._runner.threads import in_threads
+
+Rows = NDArray[np.intp]
+
+# Array elements in a chunk: on a CPU few enough to stay in cache, elsewhere enough to fill the device.
+_CPU_ELEMENTS, _ACCELERATOR_ELEMENTS = 2**18, 2**25
+WHOLE_CORE = _CPU_ELEMENTS  # the cost of a row that should have a call, and so a core, to itself
+_owner: list[int] = []  # the process that first ran a kernel
+
+
+def keys(seed: int, rows: Rows) -> jax.Array:
+    """A key for each row that depends on the seed and the row alone, so not on how rows are chunked."""
+    return rowwise(_key, np.full(len(rows), seed), rows, elements=1)
+
+
+def _key(seed: jax.Array, row: jax.Array) -> jax.Array:
+    return jax.random.fold_in(jax.random.key(seed), row)
+
+
+def _chunk_size(n_rows: int, cost: int) -> int:
+    devices = jax.local_device_count()
+    budget = _CPU_ELEMENTS if jax.default_backend() == "cpu" else _ACCELERATOR_ELEMENTS
+    size = 4
+    while size * devices < n_rows:
+        size *= 4
+    return devices * min(size, 2 ** max(0, (budget // cost).bit_length() - 1))
+
+
+def _refuse_fork() -> None:
+    _owner[:] = _owner or [os.getpid()]
+    if _owner[0] != os.getpid():
+        raise RuntimeError(
+            "this process was forked from one that had already run JAX, whose threads do not survive a "
+            'fork. Start workers with multiprocessing.get_context("spawn"), or fit a srmjax.Batch instead'
+        )
+
+
+def map_rows(function: Callable[[Rows], Any], rows: Rows, cost: int) -> Any:
+    """Join `function(chunk)` over chunks of `rows`, as NumPy arrays with a leading axis of rows.
+
+    `cost` is the number of array elements that one row keeps busy. The last chunk repeats a row to
+    fill up. Work that lasts shows its progress on a terminal.
+    """
+    _refuse_fork()
+    if len(rows) == 1:
+        with jax.enable_x64(True):
+            return jax.tree.map(np.array, function(rows))
+    size = _chunk_size(len(rows), cost)
+
+    def work(start: int) -> Any:
+        chunk = rows[np.minimum(np.arange(start, start + size), len(rows) - 1)]
+        with jax.enable_x64(True):
+            return jax.tree.map(lambda x: np.asarray(x)[: len(rows) - start], function(chunk))
+
+    starts = range(0, len(rows), size)
+    with progress(len(rows)) as report:
+        for start, part in zip(starts, in_threads(work, starts), strict=True):
+            if start == 0:
+                joined = jax.tree.map(lambda x: np.empty((len(rows), *x.shape[1:]), x.dtype), part)
+            for whole, piece in zip(jax.tree.leaves(joined), jax.tree.leaves(part), strict=True):
+                whole[start : start + size] = piece
+            report(start + size)
+    return joined

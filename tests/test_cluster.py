@@ -13,6 +13,7 @@ from distributed import Client, LocalCluster
 
 from srmjax import DataError, FitWarning, models, study
 from srmjax._cli import main
+from srmjax._errors import warn
 from srmjax._runner import cluster as _cluster
 from srmjax._runner.cluster import map_pieces
 from srmjax.study import _folder, _pieces
@@ -88,6 +89,21 @@ def test_errors_and_warnings_come_back(client):
     with pytest.warns(FitWarning, match=r"^piece 1: 1 is odd \(and likewise in 2 more") as caught:
         list(_pieces.answers(warning, [(f"piece {x}", 1, x) for x in (1, 3, 5)], 3, client))
     assert len(caught) == 1
+
+
+def test_warnings_are_grouped_by_kind_whatever_their_words(client):
+    def warning(word):
+        warn(f"{word} is odd", kind="odd")
+        warn(f"{word} is odd", kind=word)
+
+    with pytest.warns(FitWarning) as caught:
+        list(_pieces.answers(warning, [("a", 1, "one"), ("b", 1, "three")], 2, client))
+    likewise = " (and likewise in 1 more of the pieces)"
+    assert [str(w.message) for w in caught] == [
+        f"a: one is odd{likewise}",
+        "a: one is odd",
+        "b: three is odd",
+    ]
 
 
 def test_a_study_survives_a_killed_worker(client, tmp_path, monkeypatch):

@@ -14,7 +14,7 @@ from srmjax import _report
 from srmjax._assess import Assessment
 from srmjax._assess.backtest import FEWEST, Trial
 from srmjax._cli import _output, _results
-from srmjax._cli._input import with_read_options
+from srmjax._cli._input import File, with_read_options
 from srmjax._errors import DataError
 
 
@@ -27,10 +27,7 @@ _COSTS = "Cheapest release (give all three)"
 
 @with_read_options
 def assess(
-    file: Annotated[
-        str,
-        typer.Argument(metavar="FILE", help="A log of failures; - for standard input, ntds for a sample."),
-    ],
+    file: File,
     reading: dict[str, Any],
     horizon: Annotated[
         float | None, _number("TIME", "The period to forecast. By default about a fifth of the test.")

@@ -11,15 +11,14 @@ import typer
 from srmjax._batch import Batch
 from srmjax._cli import _output, _results
 from srmjax._cli._datasets import Entry, entries_in, files_in
-from srmjax._cli._input import with_read_options
+from srmjax._cli._input import Scheduler, with_read_options
 from srmjax._cli._job import Answer, Job, flattened, prior_line
 from srmjax._cli._models import job_from, with_model_options
-from srmjax._errors import DataError
+from srmjax._errors import INFLUENCE_LIMIT, PRIOR_DECIDES, DataError
 from srmjax._readers import Options, plural
 from srmjax.study import _pieces
 
 _PIECE = 16_384  # data sets in a piece of work: what a worker gets, and a step of the progress bar
-_PRIOR_DECIDES = "the prior decides the total number of faults"
 
 
 @with_read_options
@@ -38,9 +37,7 @@ def batch(
         Path | None,
         typer.Option("-o", "--out", "--output", metavar="FILE", help="A .csv or .parquet file for the rows."),
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
-    ] = None,
+    scheduler: Scheduler = None,
     as_json: _output.AsJson = False,
 ) -> None:
     """Fit one model to many data sets, and write a row for each: as CSV, unless told otherwise."""
@@ -95,7 +92,7 @@ def _columns(entries: Sequence[Entry], answers: list[Answer]) -> _results.Column
     messages = zip(
         (entry.message for entry in entries),
         spread([np.broadcast_to(answer.message, answer.status.shape) for answer in answers], ""),
-        np.where(numbers.get("prior_influence", np.zeros(len(entries))) > 0.5, _PRIOR_DECIDES, ""),
+        np.where(numbers.get("prior_influence", np.zeros(len(entries))) > INFLUENCE_LIMIT, PRIOR_DECIDES, ""),
         strict=True,
     )
     return {
@@ -107,7 +104,7 @@ def _columns(entries: Sequence[Entry], answers: list[Answer]) -> _results.Column
         "unit": [unit or "" for unit in of_data("unit")],
         "start_date": [start.isoformat() if start else "" for start in of_data("start")],
         "message": ["; ".join(filter(None, parts)) for parts in messages],
-        "notes": [_output.for_shell(" ".join(notes or ())) for notes in of_data("notes")],
+        "notes": [" ".join(notes or ()) for notes in of_data("notes")],
     }
 
 

@@ -56,7 +56,7 @@ def entries_in(file: str, options: Options, by: str | None) -> list[Entry]:
                 (None, [found]) if isinstance(found, DataError) else (found, [w.message for w in caught])
             )
             name = name.encode(errors="backslashreplace").decode()  # a file's name need not be Unicode
-            entries.append(Entry(name, source, data, _output.for_shell("; ".join(map(str, said)))))
+            entries.append(Entry(name, source, data, "; ".join(map(str, said))))
 
         try:
             for name, found in read_many(file, options, by):

@@ -1,12 +1,11 @@
 """`srmjax fit`: one log of failures, one model."""
 
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-import typer
 
 from srmjax._cli import _output
-from srmjax._cli._input import with_read_options
+from srmjax._cli._input import File, with_read_options
 from srmjax._cli._job import COLUMNS, POINT_METHODS, Answer, Job, flattened, prior_line
 from srmjax._cli._models import job_from, with_model_options
 from srmjax._data import Data, date_at
@@ -31,13 +30,7 @@ _FIGURES = {
 @with_read_options
 @with_model_options
 def fit(
-    file: Annotated[
-        str,
-        typer.Argument(metavar="FILE", help="A log of failures; - for standard input, ntds for a sample."),
-    ],
-    reading: dict[str, Any],
-    choices: dict[str, Any],
-    as_json: _output.AsJson = False,
+    file: File, reading: dict[str, Any], choices: dict[str, Any], as_json: _output.AsJson = False
 ) -> None:
     """Fit one model to one log of failures."""
     job = job_from(choices)

@@ -1,4 +1,4 @@
-"""The options that several commands share, each declared once."""
+"""The arguments and options that several commands share, each declared once."""
 
 import functools
 import inspect
@@ -6,6 +6,13 @@ from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import typer
+
+File = Annotated[
+    str, typer.Argument(metavar="FILE", help="A log of failures; - for standard input, ntds for a sample.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+]
 
 Command = Callable[..., Any]
 # By keyword: the type of an option, the name of its value, and its help.

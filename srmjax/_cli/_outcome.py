@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from srmjax._cli import _output
 from srmjax._errors import DataError, DataWarning, FitWarning
+from srmjax._readers import on_command_line
 
 _INTERRUPTED = 130  # what typer turns Ctrl-C into
 
@@ -15,6 +16,7 @@ _INTERRUPTED = 130  # what typer turns Ctrl-C into
 def exit_code(command: Callable[[], object]) -> int:
     """Run `command`. With SRMJAX_TRACEBACK set, an unexpected error keeps its traceback."""
     _output.begin()
+    before = on_command_line.set(True)
     with warnings.catch_warnings():
         warnings.simplefilter("always", DataWarning)
         warnings.simplefilter("always", FitWarning)
@@ -38,6 +40,7 @@ def exit_code(command: Callable[[], object]) -> int:
                 raise
             return _failed(f"{type(error).__name__}: {error} (set SRMJAX_TRACEBACK=1 to see where)", 1)
         finally:
+            on_command_line.reset(before)
             _drop_unwritten_output()
 
 

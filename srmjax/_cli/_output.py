@@ -3,7 +3,6 @@
 import io
 import json
 import math
-import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
@@ -19,7 +18,6 @@ FORMAT_VERSION = 1
 
 AsJson = Annotated[bool, typer.Option("--json", help="Write one JSON document to standard output.")]
 
-_PYTHON_HINT = re.compile(r' \(in Python, \w+="[^"]*"\)')
 _warnings: list[str] = []
 
 
@@ -37,19 +35,14 @@ def say(*lines: str) -> None:
 def tell(message: str) -> None:
     """Print one line to standard error."""
     if sys.stderr is not None:
-        print(printable(for_shell(message)), file=sys.stderr, flush=True)
+        print(printable(message), file=sys.stderr, flush=True)
 
 
 def warning(message: str) -> None:
     """Print a warning once, and keep it for the JSON document."""
-    if (message := for_shell(message)) not in _warnings:
+    if message not in _warnings:
         _warnings.append(message)
         tell(f"warning: {message}")
-
-
-def for_shell(message: str) -> str:
-    """A reader's message without the Python spelling of the options that it names."""
-    return _PYTHON_HINT.sub("", message)
 
 
 def write_json(document: Mapping[str, Any]) -> None:
@@ -81,7 +74,7 @@ def data_json(data: Data) -> dict[str, Any]:
         **({"n_intervals": len(data.counts)} if isinstance(data, FailureCounts) else {}),
         "unit": data.unit,
         **({"start_date": data.start, "end_date": date_at(data, data.end)} if data.start else {}),
-        "notes": [for_shell(note) for note in data.notes],
+        "notes": data.notes,
     }
 
 
@@ -95,7 +88,7 @@ def data_lines(data: Data, source: str) -> list[str]:
     if data.start:
         period = f"over {duration(data, data.end)}, from {day(data, 0)} to {day(data, data.end)}"
     name = "standard input" if source == "-" else source
-    return [f"{name}: {held} {period}", *(f"  {for_shell(note)}" for note in data.notes)]
+    return [f"{name}: {held} {period}", *(f"  {note}" for note in data.notes)]
 
 
 def number(value: Any) -> str:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from srmjax._cli import _output
+from srmjax._cli._input import Scheduler
 from srmjax.study import run
 from srmjax.study._measures import MEASURES
 
@@ -17,9 +18,7 @@ def study(
     out: Annotated[
         Path, typer.Option("-o", "--out", "--output", metavar="DIR", help="A new folder, or one to resume.")
     ],
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
-    ] = None,
+    scheduler: Scheduler = None,
     chunk: Annotated[
         int | None, typer.Option(metavar="N", help="The most replicates in a piece of work.")
     ] = None,

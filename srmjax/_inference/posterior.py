@@ -10,7 +10,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from srmjax import _validate, priors
-from srmjax._errors import DataError
+from srmjax._errors import INFLUENCE_LIMIT, PRIOR_DECIDES, DataError
 from srmjax._inference import tails
 from srmjax._inference.problem import Problem
 from srmjax._posterior.base import Posterior
@@ -156,11 +156,11 @@ class CurvePosterior(Posterior):
             return
         data: Any = self._problem.data
         if not data.n_failures:
-            self._warn("there are no failures, so the prior decides the total number of faults")
-        elif influence > 0.5:
+            self._warn(f"there are no failures, so {PRIOR_DECIDES}")
+        elif influence > INFLUENCE_LIMIT:
             growing = running_laplace(data)[1][-1] < GROWTH
             cause = "the data say little beside it" if growing else "the data show no growth"
             self._warn(
-                f"the prior decides the total number of faults, since {cause}: raising the prior mean of "
+                f"{PRIOR_DECIDES}, since {cause}: raising the prior mean of "
                 f"{self._names[0]} by 10% would raise its posterior mean by about {influence / 10:.0%}"
             )

@@ -17,7 +17,7 @@ from srmjax._readers._columns import Columns, columns_in
 from srmjax._readers._header import table_in
 from srmjax._readers._layouts import log_of
 from srmjax._readers._names import key
-from srmjax._readers._options import DateOrder, Kind, Mark, Moment, Options, option
+from srmjax._readers._options import DateOrder, Kind, Mark, Moment, Options, on_command_line, option
 from srmjax._readers._periods import date_periods
 from srmjax._readers._quoting import as_text, listing, plural, printable, quote
 from srmjax._readers._roles import has_dates, roles_in
@@ -33,6 +33,7 @@ __all__ = [
     "key",
     "listing",
     "name_of",
+    "on_command_line",
     "plural",
     "printable",
     "read",

@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -19,12 +20,14 @@ Moment = float | str | date
 _ROLES = {role: role for role in ("time", "gap", "count", "cumulative", "indicator")}
 _ROLES |= {"date": "time", "length": "gap"}
 
+on_command_line = ContextVar("on_command_line", default=False)
+
 
 def option(name: str, *values: str) -> str:
-    """An option as it is typed on the command line and in Python."""
+    """An option as it is typed on the command line and, unless that is where the user is, in Python."""
     shown = [printable(value) for value in values]
     flags = " or ".join(f"--{name.replace('_', '-')} {shlex.quote(value)}" for value in shown)
-    return f'{flags} (in Python, {name}="{shown[0]}")'
+    return flags if on_command_line.get() else f'{flags} (in Python, {name}="{shown[0]}")'
 
 
 @dataclass(frozen=True)

@@ -107,7 +107,8 @@ class Source:
                 values[wanted] = found[wanted]
         values[self.failed] = np.nan
         if (rough := ~(errors <= TOLERANCE) & ~self.failed).any():
-            warn(f"{name} did not converge{self.where(rough)}: it may be off by {errors[rough].max():.1g}")
+            cause, worst = f"{name} did not converge", errors[rough].max()
+            warn(f"{cause}{self.where(rough)}: it may be off by {worst:.1g}", kind=cause, error=worst)
         return values
 
     def where(self, which: np.ndarray) -> str:

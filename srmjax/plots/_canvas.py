@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from srmjax._data import SECONDS_IN, Data, date_at
-from srmjax._errors import DataError, FitWarning
+from srmjax._errors import DataError, FitWarning, error_of
 from srmjax._posterior.marginal import Marginal
 from srmjax._readers import printable
 from srmjax._validate import Floats
@@ -24,6 +24,7 @@ Place = Callable[[Any], Any]  # from times to the axis
 POINTS = 41  # on a computed curve
 INK, FAINT, SHADE = "0.15", "0.55", "0.88"
 _LONGEST = 30  # characters of a user's name for something
+_VISIBLE = 0.005  # the least relative error that a plot might show
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -84,17 +85,20 @@ def thinned(size: int, most: int = 2000) -> np.ndarray:
 
 
 @contextmanager
-def to_the_eye() -> Iterator[None]:
-    """Drop warnings of errors under 0.5%, which no plot shows. They arise where a curve is all but 0."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r".* may be off by (0\.00[0-4]|\de-)", FitWarning)
+def ignoring_invisible_errors() -> Iterator[None]:
+    """Drop warnings of numerical errors that no plot would show. They arise where a curve is all but 0."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FitWarning)
         yield
+    for w in caught:
+        if (error := error_of(w)) is None or not error < _VISIBLE:
+            warnings.warn_explicit(w.message, w.category, w.filename, w.lineno)
 
 
-@to_the_eye()
 def quantiles(marginal: Marginal, level: float) -> Floats:
     """Three rows: the interval's lower end, the median, and its upper end. NaN where infinite."""
-    values = marginal.ppf([(1 - level) / 2, 0.5, (1 + level) / 2]).T
+    with ignoring_invisible_errors():
+        values = marginal.ppf([(1 - level) / 2, 0.5, (1 + level) / 2]).T
     return np.where(np.isfinite(values), values, np.nan)
 
 

@@ -35,7 +35,7 @@ def forecast(
         fitted = np.append(0, np.cumsum(expected))
     else:
         past = _grid(data.end)
-        with canvas.to_the_eye():
+        with canvas.ignoring_invisible_errors():
             fitted = np.append(0, result.mean_value(past[1:]).median())
 
     ax = canvas.axes(ax)

@@ -1,18 +1,15 @@
 """Work in many pieces that reads as one job: one progress bar, and each kind of warning once."""
 
-import re
 import warnings
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Hashable, Iterable
 from contextlib import closing
 from functools import partial
 from typing import Any
 
-from srmjax._errors import FitWarning, warn
+from srmjax._errors import FitWarning, kind_of, warn
 from srmjax._runner import map_pieces, progress
 
-_NUMBERS = re.compile(r"\d[\d.,e+-]*|\binf\b")
-
-# Words for a piece, the data sets in it, and what the function takes.
+# A name for the piece in warnings, the number of data sets in it, and what the function takes.
 Labelled = tuple[str, int, Any]
 
 
@@ -20,7 +17,7 @@ def answers(
     function: Callable[[Any], Any], pieces: Iterable[Labelled], total: int, scheduler: Any
 ) -> Generator[Any, None, None]:
     """`function` of each piece, in order, out of `total` data sets."""
-    kinds: dict[tuple[str, type[Warning]], tuple[str, int]] = {}
+    kinds: dict[tuple[Hashable, type[Warning]], tuple[str, int]] = {}
     done = 0
     results = map_pieces(partial(_watched, function), pieces, scheduler)
     with closing(results), progress(total, patience=0) as report:
@@ -36,12 +33,9 @@ def answers(
 
 
 def _watched(function: Callable[[Any], Any], piece: Labelled) -> tuple[int, Any, dict[Any, str]]:
+    """The piece's size, its answer, and one warning of each kind that it gave."""
     label, size, argument = piece
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
         answer = function(argument)
-    return (
-        size,
-        answer,
-        {(_NUMBERS.sub("", str(w.message)), w.category): f"{label}: {w.message}" for w in caught},
-    )
+    return size, answer, {(kind_of(w), w.category): f"{label}: {w.message}" for w in caught}

@@ -54,10 +54,11 @@ class Found(Bounded):
 
     def _either(self, method: str, x: Array) -> Estimate:
         """The closed form where there is one, and else that of the draws."""
-        closed = self._cdf(x) if method == "cdf" else getattr(Bounded, method)(replace(self, placed=True), x)
+        name = f"estimate_{method}"
+        closed = self._cdf(x) if method == "cdf" else getattr(Bounded, name)(replace(self, placed=True), x)
         if self.placed:
             return closed
-        drawn, known = getattr(self._draws(), method)(x), self.weights.mean(self.unplaced) == 0
+        drawn, known = getattr(self._draws(), name)(x), self.weights.mean(self.unplaced) == 0
         return jnp.where(known, closed[0], drawn[0]), jnp.where(known, closed[1], drawn[1])
 
     def _cdf(self, x: Array) -> Estimate:

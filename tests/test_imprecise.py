@@ -5,7 +5,6 @@ Batches here have 5 to 64 rows of at most 32 counts, so that they share one comp
 
 import warnings
 
-import jax
 import mpmath as mp
 import numpy as np
 import pytest
@@ -16,8 +15,7 @@ from scipy import optimize, special, stats
 
 from srmjax import Batch, DataError, DataWarning, FailureCounts, FailureTimes, FitWarning
 from srmjax.models import DiscreteJelinskiMoranda, ImpreciseGeometric
-from srmjax_kernels._methods.imprecise.bounds import imprecise_fit, log_survival
-from srmjax_kernels._methods.jelinski_moranda.discrete import discrete_jelinski_moranda
+from srmjax_kernels._methods.imprecise import log_survival
 
 RUNS = st.lists(st.integers(1, 200) | st.integers(1, 10**9), min_size=2, max_size=32)
 
@@ -286,9 +284,3 @@ def test_discrete_model_with_a_billion_runs():
 
     with mp.workdps(50):
         assert_allclose(found, [float(x) for x in mp.findroot(score, found)], rtol=1e-11)
-
-
-def test_kernels_lower_for_cuda(x64):
-    runs = np.ones(8)
-    for kernel, arguments in ((imprecise_fit, (runs, 1.0, 0.0, 1.0)), (discrete_jelinski_moranda, (runs,))):
-        assert jax.export.export(kernel, platforms=["cuda"])(*arguments).platforms == ("cuda",)

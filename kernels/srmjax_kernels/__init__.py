@@ -3,7 +3,7 @@
 They need float64, so call them inside `with jax.enable_x64(True):`.
 """
 
-from srmjax_kernels import families
+from srmjax_kernels import families, imprecise, jelinski_moranda
 from srmjax_kernels._laws.law import TOLERANCE, Law
 from srmjax_kernels._methods.fits import exact, gibbs, log_evidence, variational
 from srmjax_kernels._numerics.special import log_incomplete_gamma
@@ -32,6 +32,8 @@ __all__ = [
     "exact",
     "families",
     "gibbs",
+    "imprecise",
+    "jelinski_moranda",
     "log_evidence",
     "log_incomplete_gamma",
     "log_likelihood",

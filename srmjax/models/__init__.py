@@ -1,6 +1,5 @@
 """The models. Each has `fit(data)`; the parametric ones have `mle`, `map` and `simulate` too."""
 
-from srmjax.models._discrete_jelinski_moranda import DiscreteJelinskiMoranda
 from srmjax.models._families import (
     DelayedSShaped,
     Frechet,
@@ -19,7 +18,7 @@ from srmjax.models._families import (
     Weibull,
 )
 from srmjax.models._imprecise import ImpreciseGeometric
-from srmjax.models._jelinski import JelinskiMoranda
+from srmjax.models._jelinski import DiscreteJelinskiMoranda, JelinskiMoranda
 from srmjax.models._nhpp import NHPP
 from srmjax.models._nonparametric import Nonparametric
 from srmjax_kernels._process.curve import Curve

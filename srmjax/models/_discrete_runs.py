@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,7 +11,8 @@ from srmjax._batch import Batch, as_batch
 from srmjax._batch._block import Block, bucket
 from srmjax._data import MAX_COUNT, FailureCounts, FailureTimes
 from srmjax._errors import DataError, DataWarning, warn
-from srmjax._runner import Rows, map_rows, rowwise
+from srmjax._inference.blocks import map_blocks
+from srmjax._runner import Rows
 from srmjax._validate import Floats, floats, require
 
 RunsLike = ArrayLike | Iterable[ArrayLike] | FailureTimes | Batch
@@ -20,35 +20,41 @@ _RULE = f"a number of runs is a whole number from 1 to {MAX_COUNT:g}, the failin
 _COST = 512  # keeps chunks small, since a search lasts as long as its slowest row's
 
 
+class RunBlock(NamedTuple):
+    """Sequences of like length."""
+
+    rows: Rows  # their places in the batch
+    runs: Floats  # [rows, periods], padded with zeros
+
+    @property
+    def width(self) -> int:
+        return bucket(max(3, self.runs.shape[1]))
+
+    def take(self, index: Rows) -> Floats:
+        return np.pad(self.runs[index], ((0, 0), (0, self.width - self.runs.shape[1])))
+
+
 class Runs(NamedTuple):
+    """Checked sequences of run counts."""
+
     shape: tuple[int, ...]  # () for one sequence
-    groups: list[tuple[Rows, Floats]]  # places in the batch, and their run counts padded with zeros
+    blocks: list[RunBlock]
 
     def one(self) -> Floats:
         if self.shape:
             raise DataError("expected one sequence of run counts, not a batch")
-        row = self.groups[0][1][0]
+        row = self.blocks[0].runs[0]
         return row[row > 0]
 
     def lengths(self) -> np.ndarray:
-        return self._joined([np.count_nonzero(table, axis=1) for _, table in self.groups])
+        lengths = np.empty(self.shape or 1, np.int64)
+        for rows, runs in self.blocks:
+            lengths[rows] = np.count_nonzero(runs, axis=1)
+        return lengths
 
-    def map(self, kernel: Callable[..., Any], *scalars: float, **static: Any) -> Any:
-        """`kernel(runs, *scalars, **static)` for each sequence, joined along a leading axis."""
-        parts = []
-        for _, table in self.groups:
-            width = bucket(max(3, table.shape[1]))
-
-            def run(index: Rows, table: Floats = table, width: int = width) -> Any:
-                chunk = np.pad(table[index], ((0, 0), (0, width - table.shape[1])))
-                return rowwise(kernel, chunk, *(np.full(len(index), x) for x in scalars), **static)
-
-            parts.append(map_rows(run, np.arange(len(table)), width * _COST))
-        return self._joined(parts)
-
-    def _joined(self, parts: list[Any]) -> Any:
-        order = np.argsort(np.concatenate([rows for rows, _ in self.groups]))
-        return jax.tree.map(lambda *columns: np.concatenate(columns)[order], *parts)
+    def map(self, kernel: Callable[..., Any], *settings: Any, **static: Any) -> Any:
+        """`kernel(runs, *settings, **static)` for each sequence, joined along a leading axis."""
+        return map_blocks(kernel, self.blocks, *settings, cost=_COST, **static)
 
 
 def as_runs(runs: Any) -> Runs:
@@ -56,7 +62,7 @@ def as_runs(runs: Any) -> Runs:
         return runs
     if isinstance(runs, FailureTimes | FailureCounts | Batch):
         batch, shape = as_batch(runs)
-        return Runs(shape, [(block.rows, _gaps(block, shape)) for block in batch._blocks])
+        return Runs(shape, [RunBlock(block.rows, _gaps(block, shape)) for block in batch._blocks])
     if isinstance(runs, list | tuple) and runs and all(np.iterable(row) for row in runs):
         return _ragged(runs)
     table = _checked(runs, "runs")
@@ -65,7 +71,7 @@ def as_runs(runs: Any) -> Runs:
             f"runs must be a sequence of run counts or a list of them, not of shape {table.shape}"
         )
     rows = np.atleast_2d(table)
-    return Runs(table.shape[:-1], [(np.arange(len(rows)), rows)])
+    return Runs(table.shape[:-1], [RunBlock(np.arange(len(rows)), rows)])
 
 
 def _valid(runs: Floats) -> np.ndarray:
@@ -85,13 +91,13 @@ def _ragged(sequences: list[Any] | tuple[Any, ...]) -> Runs:
         if runs.ndim != 1:
             raise DataError(f"runs[{place}] must be a sequence of run counts, not of shape {runs.shape}")
         members[bucket(max(3, len(runs)))][place] = runs
-    groups = []
+    blocks = []
     for width, rows in members.items():
         table = np.zeros((len(rows), width))
         for padded, runs in zip(table, rows.values(), strict=True):
             padded[: len(runs)] = runs
-        groups.append((np.array(list(rows)), table))
-    return Runs((len(sequences),), groups)
+        blocks.append(RunBlock(np.array(list(rows)), table))
+    return Runs((len(sequences),), blocks)
 
 
 def _gaps(block: Block, shape: tuple[int, ...]) -> Floats:

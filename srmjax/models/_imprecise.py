@@ -1,5 +1,6 @@
 """The imprecise beta-geometric growth model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,17 +14,9 @@ from srmjax._errors import DataError, warn
 from srmjax._posterior.base import labels
 from srmjax._posterior.marginal import Values
 from srmjax._runner import Rows, map_rows, rowwise
-from srmjax._validate import Floats
 from srmjax.models._discrete_runs import RunsLike, as_runs
 from srmjax.models._imprecise_backtest import Backtest, backtest
-from srmjax_kernels._methods.imprecise.bounds import (
-    FORMS,
-    ImpreciseEstimate,
-    imprecise_fit,
-    log_survival_bounds,
-    mean_bounds,
-)
-from srmjax_kernels._numerics.status import Status
+from srmjax_kernels import Status, imprecise
 
 _MAX_STRENGTH = 1e6
 
@@ -48,8 +41,8 @@ class ImpreciseGeometric:
         gamma = _validate.floats(self.gamma, "gamma")
         if gamma.shape != (2,) or not 0 <= gamma[0] <= gamma[1] <= 1:
             raise DataError(f"gamma is {self.gamma!r}: it must be (low, high) with 0 <= low <= high <= 1")
-        if self.form not in tuple(FORMS):
-            raise DataError(f"form is {self.form!r}: choose from {', '.join(FORMS)}")
+        if self.form not in tuple(imprecise.FORMS):
+            raise DataError(f"form is {self.form!r}: choose from {', '.join(imprecise.FORMS)}")
         object.__setattr__(self, "strength", _validate.scalar(strength, "strength"))
         object.__setattr__(self, "gamma", tuple(gamma.tolist()))
 
@@ -61,9 +54,8 @@ class ImpreciseGeometric:
         data = as_runs(runs)
         if not data.shape and (n := len(data.one())) < 2:
             raise DataError(f"fitting growth takes the runs to at least 2 failures, not {n}")
-        return ImpreciseFit(
-            self, data.map(imprecise_fit, self.strength, *self.gamma, form=self.form), data.shape
-        )
+        found = data.map(imprecise.fit, self.strength, self.gamma, form=self.form)
+        return ImpreciseFit(self, found, data.shape)
 
     def backtest(self, runs: RunsLike, start: int = 3) -> Backtest:
         """Forecast each run count from those before it, the first from `start` of them.
@@ -80,15 +72,13 @@ class ImpreciseFit:
     `log_likelihood` is the modified one, which is unfit for AIC. `notes` repeats each warning.
     """
 
-    def __init__(
-        self, model: ImpreciseGeometric, estimate: ImpreciseEstimate, shape: tuple[int, ...]
-    ) -> None:
-        self.model, self._band, self._shape = model, estimate.band, shape
-        self.growth, self.offset = self._shaped(estimate.growth), self._shaped(estimate.offset)
-        self.log_likelihood = self._shaped(estimate.log_likelihood)
-        self.status = labels(np.asarray(estimate.status), shape)
+    def __init__(self, model: ImpreciseGeometric, found: imprecise.Fit, shape: tuple[int, ...]) -> None:
+        self.model, self._found, self._shape = model, found, shape
+        self.growth, self.offset = self._shaped(found.growth), self._shaped(found.offset)
+        self.log_likelihood = self._shaped(found.log_likelihood)
+        self.status = labels(np.asarray(found.status), shape)
         self.notes: tuple[str, ...] = ()
-        if not shape and estimate.status[0] != Status.OK:
+        if not shape and found.status[0] != Status.OK:
             self.notes = (self._trouble(),)
             warn(*self.notes)
 
@@ -99,40 +89,37 @@ class ImpreciseFit:
 
     def mean_bounds(self) -> tuple[Values, Values]:
         """On the expected number of runs, the failing one included."""
-        lower, upper = map(self._shaped, mean_bounds(self._band))
+        lower, upper = map(self._shaped, self._found.mean_bounds)
         return lower, upper
 
     def cdf_bounds(self, m: ArrayLike) -> tuple[Values, Values]:
         """On the chance of a failure within the next m runs."""
-        least, most = self._log_survival(m)
-        return 0 - np.expm1(most), 0 - np.expm1(least)
+        return self._bounds(imprecise.cdf_bounds, m)
 
     def reliability_bounds(self, m: ArrayLike) -> tuple[Values, Values]:
         """On the chance that the next m runs all succeed."""
-        least, most = self._log_survival(m)
-        return np.exp(least), np.exp(most)
+        return self._bounds(imprecise.reliability_bounds, m)
 
     def _shaped(self, column: Any) -> Values:
-        return column.reshape(self._shape)[()]
+        return column.reshape(self._shape).copy()[()]
 
-    def _log_survival(self, m: ArrayLike) -> Floats:
+    def _bounds(self, kernel: Callable[..., Any], m: ArrayLike) -> tuple[Values, Values]:
         m = _validate.nonnegative(m, "m")
         _validate.require(m <= 1e100, m, "m", "the limit is 1e100")
-        points = np.zeros(bucket(max(3, m.size)))
-        points[: m.size] = np.floor(m).ravel()
+        points = np.resize(m, bucket(max(3, m.size)))
 
-        def bounds(index: Rows) -> Any:
-            band = jax.tree.map(lambda column: column[index], self._band)
-            return rowwise(log_survival_bounds, band, np.tile(points, (len(index), 1)))
+        def run(index: Rows) -> Any:
+            found = jax.tree.map(lambda column: column[index], self._found)
+            return rowwise(kernel, found, np.tile(points, (len(index), 1)))
 
-        found = map_rows(bounds, np.arange(len(self._band.a)), 2 * len(points))[..., : m.size]
-        found[np.isnan(self._band.a)] = np.nan
-        return np.moveaxis(found, 1, 0).reshape(2, *self._shape, *m.shape)
+        bounds = map_rows(run, np.arange(len(self._found.status)), 2 * len(points))
+        lower, upper = (bound[:, : m.size].reshape(self._shape + m.shape)[()] for bound in bounds)
+        return lower, upper
 
     def _trouble(self) -> str:
         if self.status != "boundary":
             return "the search for the growth function did not converge"
-        if self._band.b[0] > 0:
+        if self.mean_bounds()[0] > 1:
             return "the fit is on a boundary: it lets the first period's first run be certain to fail"
         return (
             "the fit is on a boundary: the run counts shrink as fast as the model allows, "

@@ -7,8 +7,8 @@ import numpy as np
 
 from srmjax import _validate
 from srmjax._errors import DataError
-from srmjax.models._discrete_runs import Runs, RunsLike, as_runs
-from srmjax_kernels._methods.jelinski_moranda.discrete import discrete_jelinski_moranda
+from srmjax.models._discrete_runs import RunBlock, Runs, RunsLike, as_runs
+from srmjax_kernels import jelinski_moranda
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,11 +38,11 @@ def backtest(fit: Callable[[Any], Any], runs: RunsLike, start: int) -> Backtest:
         raise DataError(f"there are {len(counts):,} run counts: a backtest takes at most {MAX_PERIODS:,}")
     seen = np.arange(start, len(counts))
     table = np.where(np.arange(len(counts) - 1) < seen[:, None], counts[:-1], 0.0)
-    prefixes = Runs(seen.shape, [(seen - start, table)])
+    prefixes = Runs(seen.shape, [RunBlock(seen - start, table)])
     imprecise = fit(prefixes)
     means = dict(zip(("lower", "upper"), imprecise.mean_bounds(), strict=True))
     with np.errstate(divide="ignore"):  # with no fault left, the wait is infinite
-        means["jelinski_moranda"] = 1 / prefixes.map(discrete_jelinski_moranda).probability
+        means["jelinski_moranda"] = 1 / prefixes.map(jelinski_moranda.discrete_mle).probability
     means["running_mean"] = table.sum(axis=1) / seen
     errors = np.abs(np.array(list(means.values())) - counts[start:])
     scores = {

@@ -1,16 +1,18 @@
-"""Jelinski and Moranda's model."""
+"""Jelinski and Moranda's model, in continuous time and in runs."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from srmjax._batch import Batch, as_batch
 from srmjax._data import Data
-from srmjax._inference.nonparametric.problem import exponential_fit
+from srmjax._inference.blocks import map_blocks
 from srmjax._posterior.base import labels
 from srmjax._posterior.marginal import Values
 from srmjax._posterior.point import PointFit
-from srmjax_kernels._numerics.status import Status
+from srmjax.models._discrete_runs import RunsLike, as_runs
+from srmjax_kernels import Status, jelinski_moranda
 
 
 @dataclass(frozen=True)
@@ -23,29 +25,60 @@ class JelinskiMoranda:
     def mle(self, data: Data | Batch) -> PointFit:
         """The maximum-likelihood estimate, from times or counts. Where there is none, the limit."""
         batch, shape = as_batch(data)
-        found = exponential_fit(batch, np.full(len(batch), np.inf))
-        cases = {
-            "the likelihood has a maximum here": found.status == Status.OK,
-            "there are no failures: the data say nothing of the rate": batch.n_failures == 0,
-            "the data show no growth: the likelihood keeps rising as faults goes to infinity": found.rate
-            == 0,
-            "all failures lie in the first interval: the likelihood keeps rising with the rate": np.isinf(
-                found.rate
-            ),
+        found = map_blocks(jelinski_moranda.mle, [block.off_zero() for block in batch._blocks], np.inf)
+        seen, rate = batch.n_failures, found.rate
+        troubles = {
+            "there are no failures: the data say nothing of the rate": seen == 0,
+            "the data show no growth: the likelihood keeps rising as faults goes to infinity": rate == 0,
+            "all failures lie in the first interval: the likelihood keeps rising with the rate": rate
+            == np.inf,
             "the likelihood is highest with no fault left": found.status == Status.BOUNDARY,
         }
-        messages = np.array(list(cases), object)[np.argmax(list(cases.values()), axis=0)]
+        return PointFit(type(self).__name__, *_labelled(found, troubles, seen, shape))
 
-        def shaped(column: np.ndarray) -> Values:
-            return column.reshape(shape)[()]
 
-        return PointFit(
-            type(self).__name__,
-            {"faults": shaped(found.faults), "rate": shaped(found.rate)},
-            shaped(found.log_likelihood),
-            labels(found.status, shape),
-            shaped(messages),
-            {"faults": shaped(found.faults_error), "rate": shaped(found.rate_error)},
-            2,
-            shaped(batch.n_failures),
-        )
+@dataclass(frozen=True, repr=False, eq=False)
+class DiscreteFit(PointFit):
+    """`probability` is the chance that the next run fails, so 1 / probability runs are expected.
+
+    It is 0 if no fault is left, and failures / runs if the number of faults is infinite.
+    """
+
+    probability: Values
+
+
+@dataclass(frozen=True)
+class DiscreteJelinskiMoranda:
+    """After j fixes a run fails with probability rate * (faults - j), where `faults` is any real number."""
+
+    def mle(self, runs: RunsLike) -> DiscreteFit:
+        """The maximum-likelihood estimate from the runs of each period, the failing run included.
+
+        Failure times with whole gaps will do. A list of sequences, or a Batch, is a batch.
+        """
+        data = as_runs(runs)
+        found, seen = data.map(jelinski_moranda.discrete_mle), data.lengths()
+        troubles = {
+            "there are fewer than two failures: the data cannot tell the parameters apart": seen < 2,
+            "the data show no growth: the likelihood rises as faults goes to infinity": found.rate == 0,
+            "the likelihood is highest with no fault left, so that no run fails again": found.faults == seen,
+            "the likelihood is highest where the very first run is certain to fail": seen >= 2,
+        }
+        fields = (*_labelled(found, troubles, seen, data.shape), found.probability.reshape(data.shape)[()])
+        return DiscreteFit(type(self).__name__, *fields)
+
+
+def _labelled(
+    found: Any, troubles: dict[str, Any], seen: np.ndarray, shape: tuple[int, ...]
+) -> tuple[Any, ...]:
+    """The fields of a `PointFit` after the model's name. A message is the first of the troubles to hold."""
+    cases = {"the likelihood has a maximum here": found.status == Status.OK, **troubles}
+    messages = np.array(list(cases), object)[np.argmax(list(cases.values()), axis=0)]
+
+    def shaped(column: np.ndarray) -> Values:
+        return column.reshape(shape)[()]
+
+    params = {"faults": shaped(found.faults), "rate": shaped(found.rate)}
+    errors = {"faults": shaped(found.faults_error), "rate": shaped(found.rate_error)}
+    status = labels(found.status, shape)
+    return params, shaped(found.log_likelihood), status, shaped(messages), errors, 2, shaped(seen)

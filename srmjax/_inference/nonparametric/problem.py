@@ -13,7 +13,7 @@ from srmjax._errors import DataError
 from srmjax._inference.nonparametric.prior import Prior
 from srmjax._runner import Part, Rows, Source, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels._methods.jelinski_moranda.continuous import Estimate, jelinski_moranda
+from srmjax_kernels._methods.jelinski_moranda.continuous import Estimate, mle
 from srmjax_kernels._methods.nonparametric.posterior import NODES, Belief, posterior
 from srmjax_kernels._process.model import GammaPrior
 
@@ -27,7 +27,7 @@ def exponential_fit(batch: Batch, most: np.ndarray) -> Any:
     for block in batch._blocks:
 
         def fit(index: Rows, block: Block = block.off_zero()) -> Any:  # noqa: B008
-            return rowwise(jelinski_moranda, block.take(index), most[block.rows[index]])
+            return rowwise(mle, block.take(index), most[block.rows[index]])
 
         columns[:, block.rows] = map_rows(fit, np.arange(len(block.rows)), block.width)
     found = Estimate(*columns)

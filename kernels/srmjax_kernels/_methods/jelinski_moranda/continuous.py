@@ -13,14 +13,17 @@ from jax.typing import ArrayLike
 from srmjax_kernels._numerics.elementary import log, log1mexp, log1p
 from srmjax_kernels._numerics.roots import first_count
 from srmjax_kernels._numerics.special import lgamma, log_rising
+from srmjax_kernels._numerics.special.gamma import as_floats
 from srmjax_kernels._numerics.status import Status, require_x64
 from srmjax_kernels._process.likelihood import Counts, Failures, n_failures
 
-_INSTANT = 1e-100
+_INSTANT = 1e-100  # the length given to such an interval
 
 
 class Estimate(NamedTuple):
-    faults: Array
+    """The MLE of the number of faults, and of the rate at which each is found."""
+
+    faults: Array  # a whole number, or inf
     rate: Array
     log_likelihood: Array
     status: Array
@@ -28,13 +31,15 @@ class Estimate(NamedTuple):
     rate_error: Array
 
 
-def jelinski_moranda(data: Failures, most: ArrayLike = jnp.inf) -> Estimate:
-    """The MLE over whole N up to `most`. The status is BOUNDARY at N = the failures seen, or at `most`.
+@jax.jit
+def mle(data: Failures, n_max: ArrayLike = jnp.inf) -> Estimate:
+    """The MLE over whole N up to `n_max`. The status is BOUNDARY at N = the failures seen, or at `n_max`.
 
-    Where there is no maximum the result is the limit: N = inf and rate 0 without growth, rate inf if
-    all failures lie in the first interval, and N = 0 and rate NaN if there are none.
+    Where there is no maximum it is NO_FINITE_OPTIMUM, and the result is the limit: N = inf and rate 0 without
+    growth, rate inf if all failures lie in the first interval, and N = 0 and rate NaN if there are none.
     """
     require_x64()
+    data = type(data)(*as_floats(*data))
     points, counts, k = data[0] / data.end, data[1], n_failures(data)
     grouped = isinstance(data, Counts)
     starts = jnp.pad(points[:-1], (1, 0)) if grouped else points
@@ -65,10 +70,10 @@ def jelinski_moranda(data: Failures, most: ArrayLike = jnp.inf) -> Estimate:
         change = best_rate(m + 1) - rate
         found = counts @ log1p(-jnp.expm1(-change * widths) / jnp.expm1(rate * widths))
         value = rate + change * (least_wait + m + 1) - found - log1p(k / (m + 1))
-        return jnp.where(settled | (k + m >= most), 1.0, value), jnp.zeros(())
+        return jnp.where(settled | (k + m >= n_max), 1.0, value), jnp.zeros(())
 
     at_once = least_wait == 0
-    endless = (mean_wait >= (k + 1) / 2) & (k > 1) & ~at_once & jnp.isinf(most)
+    endless = (mean_wait >= (k + 1) / 2) & (k > 1) & ~at_once & jnp.isinf(n_max)
     settled = at_once | endless | (k == 1)
     m, _ = first_count(loss, jnp.zeros(()), jnp.zeros(()), jnp.ones(()))
 
@@ -80,7 +85,7 @@ def jelinski_moranda(data: Failures, most: ArrayLike = jnp.inf) -> Estimate:
     value = jnp.where(endless, k * (log(k) - 1) + jnp.sum(counts * spans), peak)
     value -= jnp.sum(lgamma(counts + 1)) if grouped else 0.0
 
-    edge = jnp.where((m == 0) | (k + m >= most), Status.BOUNDARY, Status.OK)
+    edge = jnp.where((m == 0) | (k + m >= n_max), Status.BOUNDARY, Status.OK)
     status = jnp.where(at_once | endless, Status.NO_FINITE_OPTIMUM, edge)
     in_faults, in_rate = -jax.jacfwd(jax.jacfwd(log_rising))(m + 1, k), score(1 / rate)[1]
     determinant = jnp.where(status == Status.OK, in_faults * in_rate - 1, jnp.nan)

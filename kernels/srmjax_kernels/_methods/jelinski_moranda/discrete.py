@@ -12,15 +12,17 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from srmjax_kernels._methods.imprecise.search import maximise
 from srmjax_kernels._numerics.elementary import log, log1p
+from srmjax_kernels._numerics.maximise import maximise
 from srmjax_kernels._numerics.status import Status, require_x64
 
 
 class DiscreteEstimate(NamedTuple):
-    faults: Array  # N, a real number in [n, inf]
-    rate: Array  # c
-    probability: Array  # p_(n+1)
+    """The MLE of the model in which a run fails with probability rate * (faults - the faults fixed)."""
+
+    faults: Array  # a real number, from the number of failures to inf
+    rate: Array
+    probability: Array  # that the next run fails
     log_likelihood: Array
     faults_error: Array  # standard errors from the observed information; NaN unless the status is OK
     rate_error: Array
@@ -28,9 +30,14 @@ class DiscreteEstimate(NamedTuple):
 
 
 @jax.jit
-def discrete_jelinski_moranda(runs: Float[Array, " n"]) -> DiscreteEstimate:
-    """The MLE from run counts, padded at the end with zeros. At least two are needed."""
+def discrete_mle(runs: Float[Array, " n"]) -> DiscreteEstimate:
+    """The MLE from the runs of each period, the failing run included. Pad with zeros at the end.
+
+    The status is BOUNDARY if no fault is left, or if the very first run is certain to fail. It is
+    NO_FINITE_OPTIMUM without growth, where `faults` is inf, and with under two failures, where it is NaN.
+    """
     require_x64()
+    runs = jnp.asarray(runs, jnp.float64)
     used, passed = runs > 0, jnp.maximum(runs - 1, 0.0)
     n = jnp.sum(used, dtype=jnp.float64)
     constant = log(n / jnp.sum(runs))

@@ -19,18 +19,18 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from srmjax_kernels._methods.imprecise.search import maximise
 from srmjax_kernels._numerics.elementary import log1mexp, log1p
+from srmjax_kernels._numerics.maximise import maximise
 from srmjax_kernels._numerics.special.gamma import _SHIFT, _stirling_remainder, as_floats
 from srmjax_kernels._numerics.status import Status, require_x64
 
 # f(i) = offset + growth * i^power: the power, and whether the offset is free or makes f(1) = 0.
 FORMS = {"linear": (1, False), "affine": (1, True), "quadratic": (2, True)}
-_CELLS = 24
+_CELLS = 24  # of the grid that each search starts from
 _TINY = 1e-30  # added to b, so that the likelihood has a slope where b is 0
 
 
-class Band(NamedTuple):
+class BetaSet(NamedTuple):
     """The laws Beta(a - t, b + t) of the chance of failure, for t from 0 to `width`."""
 
     a: Array
@@ -38,11 +38,18 @@ class Band(NamedTuple):
     width: Array
 
 
-class ImpreciseEstimate(NamedTuple):
+class Fit(NamedTuple):
+    """The fitted growth function, and what it implies for the period after the last failure.
+
+    The status is BOUNDARY if a run of the first period or of the next may be certain to fail. With fewer
+    than two failures it is NO_FINITE_OPTIMUM, and all else is NaN.
+    """
+
     growth: Array
-    offset: Array
-    band: Band  # of period n + 1
-    log_likelihood: Array
+    offset: Array  # -growth under the linear form
+    next_period: BetaSet  # the laws of the chance that one of its runs fails
+    mean_bounds: tuple[Array, Array]  # on the expected runs to the next failure, the failing one included
+    log_likelihood: Array  # the modified one, which is unfit for AIC
     status: Array
 
 
@@ -62,38 +69,56 @@ def log_survival(a: ArrayLike, b: ArrayLike, m: ArrayLike) -> Array:
     return -(leading + (rest(x + a + m) - rest(x + m)) - (rest(x + a) - rest(x)) + log1p(excess))
 
 
-def log_survival_bounds(band: Band, m: Array) -> Float[Array, "2 *m"]:
-    """The least and the greatest log P(more than m runs)."""
-    shift = jnp.array([0, band.width]).reshape((2,) + (1,) * jnp.ndim(m))
-    return jnp.where(m > 0, log_survival(band.a - shift, band.b + shift, m), 0.0)
+def _log_survival_bounds(found: Fit, m: ArrayLike) -> Float[Array, "2 *m"]:
+    """The least and the greatest log P(the next failure takes more than m runs)."""
+    require_x64()
+    (a, b, width), m = found.next_period, jnp.floor(jnp.asarray(m, jnp.float64))
+    shift = jnp.array([0, width]).reshape((2,) + (1,) * m.ndim)
+    return jnp.where((m <= 0) & ~jnp.isnan(a), 0.0, log_survival(a - shift, b + shift, m))
 
 
-def mean_bounds(band: Band) -> tuple[Array, Array]:
-    """Of the number of runs, the failing one included."""
-    return 1 + band.b / (band.a - 1), 1 + (band.b + band.width) / (band.a - band.width - 1)
+def reliability_bounds(found: Fit, m: ArrayLike) -> tuple[Array, Array]:
+    """The lower and upper probability that the next m runs all succeed, elementwise."""
+    lower, upper = jnp.exp(_log_survival_bounds(found, m))
+    return lower, upper
 
 
-def log_upper_probability(band: Band, k: Array) -> Array:
-    """log(S(k - 1; low) - S(k; high)). The ratio of the two is formed directly, so nothing cancels."""
-    a, b, width = jnp.broadcast_arrays(*band)
+def cdf_bounds(found: Fit, m: ArrayLike) -> tuple[Array, Array]:
+    """The lower and upper probability of a failure within the next m runs, elementwise."""
+    upper, lower = jnp.abs(jnp.expm1(_log_survival_bounds(found, m)))
+    return lower, upper
+
+
+def _log_upper_probability(laws: BetaSet, k: Array) -> Array:
+    """The log of the most probability that a cdf within the bounds gives to exactly k runs.
+
+    That is S(k - 1; low) - S(k; high). The ratio of the two is formed directly, so nothing cancels.
+    """
+    a, b, width = jnp.broadcast_arrays(*laws)
     most, ratio = log_survival(jnp.stack([a - width, width]), jnp.stack([b + width, b]), k - 1)
     return most + log1mexp(ratio - log1p(a / (b + (k - 1) + _TINY)))
 
 
 @partial(jax.jit, static_argnames="form")
-def imprecise_fit(
-    runs: Float[Array, " n"], strength: ArrayLike, low: ArrayLike, high: ArrayLike, form: str = "linear"
-) -> ImpreciseEstimate:
-    """Fit the growth function to run counts, padded at the end with zeros. At least two are needed.
+def fit(
+    runs: Float[Array, " n"],
+    strength: ArrayLike = 1.0,
+    gamma: tuple[ArrayLike, ArrayLike] = (0.0, 1.0),
+    form: str = "linear",
+) -> Fit:
+    """Fit the growth function to the runs of each period, the failing run included and padded with zeros.
 
-    Every b_i is a weighted mean of b_1 and b_(n+1), so the search is over those, from 0 upwards.
+    A greater `strength` widens the bounds, and `gamma` holds the limits of the prior chance that a run of
+    the first period fails. `form` is static: the growth function of period i is growth (i - 1) if it is
+    "linear", offset + growth i if "affine", and offset + growth i^2 if "quadratic".
     """
     require_x64()
     power, free_offset = FORMS[form]
-    strength, low, high = as_floats(strength, low, high)
+    runs, strength, low, high = as_floats(runs, strength, *gamma)
     used, k = runs > 0, jnp.maximum(runs, 1.0)
     n = jnp.sum(used, dtype=jnp.float64)
     a, width, base = strength * high + n, strength * (high - low), strength * (1 - high) + jnp.sum(k - 1)
+    # Every b_i is a weighted mean of b_1 and b_(n+1), so the search is over those, from 0 upwards.
     reach = (n + 1) ** power - 1
     place = jnp.where(used, (jnp.arange(1.0, len(runs) + 1) ** power - 1) / reach, 0.5)
     # Each term falls once its b is past (n + s) k.
@@ -105,7 +130,7 @@ def imprecise_fit(
         def likelihood(z: Array) -> Array:
             b = first * (1 - place) + jnp.expm1(z) * place
             terms, slopes = jax.jvp(
-                lambda b: log_upper_probability(Band(a, b, width), k), (b,), (jnp.ones_like(b),)
+                lambda b: _log_upper_probability(BetaSet(a, b, width), k), (b,), (jnp.ones_like(b),)
             )
             parts = jnp.stack([terms, slopes * place * jnp.exp(z), slopes * (1 - place) * (1 + first)])
             return jnp.sum(jnp.where(used, parts, 0.0), axis=1)
@@ -121,6 +146,7 @@ def imprecise_fit(
     growth = (last - first) / reach
     status = jnp.where((last == 0) | (free_offset & (first == 0)), Status.BOUNDARY, Status.OK)
     status = jnp.where(jnp.isfinite(value), status, Status.NOT_CONVERGED)
-    estimate = ImpreciseEstimate(growth, first - base - growth, Band(a, last, width), value, status)
+    means = 1 + last / (a - 1), 1 + (last + width) / (a - width - 1)
+    estimate = Fit(growth, first - base - growth, BetaSet(a, last, width), means, value, status)
     estimate = jax.tree.map(lambda x: jnp.where(n < 2, jnp.nan, x), estimate)
     return estimate._replace(status=jnp.where(n < 2, Status.NO_FINITE_OPTIMUM, status))

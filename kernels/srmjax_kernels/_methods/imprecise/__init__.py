@@ -1,1 +1,0 @@
-"""The imprecise model of run reliability."""

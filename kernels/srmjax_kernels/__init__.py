@@ -5,6 +5,7 @@ They need float64, so call them inside `with jax.enable_x64(True):`.
 
 from srmjax_kernels import families, imprecise, jelinski_moranda
 from srmjax_kernels._laws.law import TOLERANCE, Law
+from srmjax_kernels._laws.posterior import Posterior
 from srmjax_kernels._methods.fits import exact, gibbs, log_evidence, variational
 from srmjax_kernels._numerics.special import log_incomplete_gamma
 from srmjax_kernels._numerics.status import Status
@@ -27,6 +28,7 @@ __all__ = [
     "LogNormalPrior",
     "Model",
     "NormalPrior",
+    "Posterior",
     "Status",
     "Times",
     "exact",

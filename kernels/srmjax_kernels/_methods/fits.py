@@ -1,7 +1,7 @@
 """Whole fits of one data set, for callers who bring their own jit, vmap and grad."""
 
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,11 +15,9 @@ from srmjax_kernels._methods.exact.quadrature import integrate
 from srmjax_kernels._methods.gibbs.chains import Schedule
 from srmjax_kernels._methods.gibbs.metropolis import metropolis
 from srmjax_kernels._methods.vb import solve as _vb
-from srmjax_kernels._numerics.status import Status, require_x64
+from srmjax_kernels._numerics.status import Status, float64
 from srmjax_kernels._process.likelihood import Failures, log_constant, n_failures
 from srmjax_kernels._process.model import GammaPrior, Model
-
-_T = TypeVar("_T")
 
 
 class Fit(NamedTuple):
@@ -31,18 +29,13 @@ class Fit(NamedTuple):
     status: Array
 
 
-def _float64(tree: _T) -> _T:
-    require_x64()
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.float64), tree)
-
-
 @partial(jax.jit, static_argnames="level")
 def exact(model: Model, data: Failures, level: int = 0) -> Fit:
     """The posterior by quadrature, for up to two free parameters.
 
     If the status is NOT_CONVERGED, ask again at `level` 1 or 2, which have more nodes.
     """
-    model, data = _float64((model, data))
+    model, data = float64((model, data))
     result = integrate(model, data, level=level)
     mean, var, error = result.moments.T
     rough = (result.status == Status.OK) & ~jnp.all(error < TOLERANCE)
@@ -54,7 +47,7 @@ def exact(model: Model, data: Failures, level: int = 0) -> Fit:
 @partial(jax.jit, static_argnames="level")
 def log_evidence(model: Model, data: Failures, level: int = 1) -> Array:
     """log p(data), differentiable in the priors and fixed values. NaN unless the quadrature converges."""
-    model, data = _float64((model, data))
+    model, data = float64((model, data))
     result = integrate(model, data, level=level)
     return (result.log_mass + log_constant(data)) * jnp.where(result.status == Status.OK, 1.0, jnp.nan)
 
@@ -65,7 +58,7 @@ def variational(model: Model, data: Failures, unfound: int = 255, tol: ArrayLike
 
     `log_evidence` is its lower bound. The status is TRUNCATED if over `tol` of the mass may lie beyond.
     """
-    model, data = _float64((model, data))
+    model, data = float64((model, data))
     gamma_type = model.curve in (families.GOEL_OKUMOTO, families.DELAYED_S_SHAPED, families.GAMMA)
     if not (gamma_type and len(model.free) == 1 and isinstance(model.theta[-1], GammaPrior)):
         raise ValueError("variational needs a gamma-type curve of fixed shape, with a GammaPrior on its rate")
@@ -83,5 +76,5 @@ def gibbs(
 ) -> Float[Array, "parameters chains draws"]:
     """Metropolis-within-Gibbs draws of the scale and each free parameter. Convergence is not checked."""
     return jnp.stack(
-        metropolis(key, *_float64((model, data)), Schedule(warmup, 1), chains=chains, draws=draws)
+        metropolis(key, *float64((model, data)), Schedule(warmup, 1), chains=chains, draws=draws)
     )

@@ -1,8 +1,10 @@
 """How a kernel reports trouble, since it cannot raise under jit."""
 
 from enum import IntEnum
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 
 
 class Status(IntEnum):
@@ -26,3 +28,9 @@ def require_x64() -> None:
         raise RuntimeError(
             "srmjax_kernels needs float64: call it, and any jit around it, inside `jax.enable_x64(True)`"
         )
+
+
+def float64(tree: Any) -> Any:
+    """A caller's arguments, with every number in them as a float64 array."""
+    require_x64()
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.float64), tree)

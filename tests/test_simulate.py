@@ -1,6 +1,8 @@
 """Simulated data against SciPy's laws. Each statistical check raises a false alarm once in 10,000 seeds."""
 
+import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from scipy import special, stats
 from srmjax import Batch, DataError, FailureCounts, FailureTimes, models, priors
 from srmjax._inference import predictive, simulate
 from srmjax._inference.problem import Problem
+from tests.seeded import SIMULATIONS
 
 ALARM = 1e-4
 N = 4096
@@ -133,6 +136,13 @@ def test_a_row_depends_only_on_the_seed_and_its_index(design):
     assert all(same(whole[1000 + row], later[row]) for row in range(0, 3000, 50))
     np.testing.assert_array_equal(whole.params["omega"][1000:], later.params["omega"][: N - 1000])
     assert not same(whole[0], other[0])
+
+
+@pytest.mark.parametrize("name", SIMULATIONS)
+def test_a_seed_draws_what_it_drew_in_release_1(name):
+    """A study that is resumed must go on with the same data."""
+    recorded = json.loads((Path(__file__).parent / "release-1" / "simulated.json").read_text())
+    np.testing.assert_allclose(SIMULATIONS[name](), recorded[name], rtol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,13 @@ CALLS = {
     "sample_gamma": kernels.sample_gamma,
     "sample_log_gamma": kernels.sample_log_gamma,
     "sample_poisson": kernels.sample_poisson,
+    "sample_prior": lambda key, x: kernels.sample_prior(key, GammaPrior(x, 2)),
+    "expected_counts": lambda key, x: kernels.expected_counts(families.WEIBULL, 50, (x, 2), [1, 2]),
+    "simulate_counts": lambda key, x: kernels.simulate_counts(key, families.WEIBULL, 50, (x, 2), [1, 2]),
+    "simulate_times": lambda key, x: kernels.simulate_times(key, families.WEIBULL, 5, (x, 2), 3, size=8),
+    "simulate_next_times": lambda key, x: kernels.simulate_next_times(
+        key, families.WEIBULL, 5, (x, 2), 3, size=3
+    ),
     "sample_truncated_gamma": lambda key, x: kernels.sample_truncated_gamma(key, x, 1.0, 2.0),
 }
 FUNCTIONS = [

@@ -4,12 +4,14 @@ import json
 import pickle
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
+import srmjax_kernels as kernels
 from srmjax import Batch, DataError, FailureCounts, FailureTimes, models, priors
 from srmjax._inference import predictive, simulate
 from srmjax._inference.problem import Problem
@@ -143,6 +145,46 @@ def test_a_seed_draws_what_it_drew_in_release_1(name):
     """A study that is resumed must go on with the same data."""
     recorded = json.loads((Path(__file__).parent / "release-1" / "simulated.json").read_text())
     np.testing.assert_allclose(SIMULATIONS[name](), recorded[name], rtol=1e-12)
+
+
+def test_the_core_alone_draws_the_wrappers_data(x64):
+    curve, ends = kernels.families.GOEL_OKUMOTO, [8, 16, 24, 32, 40, 48, 56, 64]
+
+    def draw(row):
+        key = jax.random.fold_in(jax.random.key(7), row)
+        omega = kernels.sample_prior(key, kernels.GammaPrior(10, 0.2))
+        process = key, curve, omega, (kernels.sample_prior(key, kernels.LogNormalPrior(-3.5, 0.4), 1),)
+        return (
+            kernels.simulate_counts(*process, ends),
+            *kernels.simulate_times(*process, 64, size=100),
+            kernels.simulate_times(*process, 64, skip=27, size=9).times,
+            kernels.simulate_next_times(*process, 40, size=41),
+        )
+
+    counts, times, count, page, first = map(np.asarray, jax.jit(jax.vmap(draw))(np.arange(4)))
+    np.testing.assert_array_equal(counts, [data.counts for data in PRIOR.simulate(4, 64, bins=8, seed=7)])
+    np.testing.assert_allclose(page, times[:, 27:36], rtol=1e-12)
+    assert np.isinf(first[:, 40]).all()
+    for row, data in enumerate(PRIOR.simulate(4, 64, seed=7)):
+        assert count[row] == data.n_failures and np.isinf(times[row, count[row] :]).all()
+        np.testing.assert_allclose(np.sort(times[row, : count[row]]), data.times, rtol=1e-12)
+    for row, data in enumerate(PRIOR.simulate(4, 64, failures=40, seed=7)):
+        np.testing.assert_allclose(np.sort(first[row][first[row] <= 64]), data.times, rtol=1e-12)
+
+
+def test_the_core_draws_nothing_plausible_from_unusable_input(x64):
+    key, curve = jax.random.key(0), kernels.families.GOEL_OKUMOTO
+
+    @jax.jit
+    def unusable():
+        return (
+            kernels.sample_prior(key, kernels.GammaPrior(1, 0)),
+            kernels.simulate_counts(key, curve, 50, (0.1,), [2, 2, 1])[1:],
+            kernels.simulate_times(key, curve, -50, (0.1,), 5, size=1),
+        )
+
+    improper, counts, (times, count) = unusable()
+    assert np.isnan(improper) and counts.tolist() == [0, -1] and np.isnan(times).all() and count == -1
 
 
 @pytest.mark.parametrize(

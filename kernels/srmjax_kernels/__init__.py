@@ -18,6 +18,13 @@ from srmjax_kernels._numerics.variates import (
 from srmjax_kernels._process.curve import Curve
 from srmjax_kernels._process.likelihood import Counts, Times, log_likelihood
 from srmjax_kernels._process.model import GammaPrior, LogNormalPrior, Model, NormalPrior
+from srmjax_kernels._process.simulate import (
+    expected_counts,
+    sample_prior,
+    simulate_counts,
+    simulate_next_times,
+    simulate_times,
+)
 
 __all__ = [
     "TOLERANCE",
@@ -32,6 +39,7 @@ __all__ = [
     "Status",
     "Times",
     "exact",
+    "expected_counts",
     "families",
     "gibbs",
     "imprecise",
@@ -42,6 +50,10 @@ __all__ = [
     "sample_gamma",
     "sample_log_gamma",
     "sample_poisson",
+    "sample_prior",
     "sample_truncated_gamma",
+    "simulate_counts",
+    "simulate_next_times",
+    "simulate_times",
     "variational",
 ]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from srmjax import _validate
 from srmjax._errors import DataError
 from srmjax._inference.problem import Problem
-from srmjax._inference.processes import PREDICTION, Processes, Streams
+from srmjax._inference.processes import Processes
 from srmjax._validate import Floats
 
 _MAX_VALUES = 2 * 10**8
@@ -21,16 +21,16 @@ def _processes(problem: Problem, draws: Mapping[str, Floats], each: int, seed: i
             f"that would be {len(values[0]) * each:.3g} predicted values, and the limit is "
             f"{_MAX_VALUES:.0e}: ask for fewer draws"
         )
-    streams = Streams(int(seed), PREDICTION, problem.batch._ids, len(values[0]) // problem.size)
-    return Processes(problem.spec.curve, values, streams)
+    return Processes(
+        problem.spec.curve, values, int(seed), problem.batch._ids, len(values[0]) // problem.size
+    )
 
 
 def times(problem: Problem, draws: Mapping[str, Floats], failures: int, seed: int) -> Floats:
     """[*batch, draws, failures] times from time 0. They are NaN for a data set that has no posterior."""
     failures = _validate.whole(failures, "failures")
     processes = _processes(problem, draws, failures, seed)
-    start = np.repeat(problem.batch.end, processes.streams.draws)
-    return processes.next_times(start, failures).reshape(*problem.shape, -1, failures)
+    return processes.next_times(problem.batch.end, failures).reshape(*problem.shape, -1, failures)
 
 
 def counts(problem: Problem, draws: Mapping[str, Floats], ends: ArrayLike, seed: int) -> np.ndarray:

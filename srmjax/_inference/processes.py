@@ -1,100 +1,87 @@
-"""Many Poisson processes of one curve, each with its own parameters and its own random stream."""
+"""Running the core's simulators over many Poisson processes of one curve."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+import srmjax_kernels as kernels
 from srmjax._batch._block import bucket
 from srmjax._runner import Rows, keys, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels._numerics.variates import Stream
-from srmjax_kernels._process import simulate as kernels
-from srmjax_kernels._process.curve import Curve
 
-PART = 32  # times drawn together
-
-# What a stream is for. Parameter k is drawn with PARAMETERS + k.
-DATA, PREDICTION, PARAMETERS = range(3)
-
-
-@dataclass(frozen=True)
-class Streams:
-    """Stream i depends on the seed, the purpose, `ids[i // draws]` and `i % draws`, and on nothing else."""
-
-    seed: int
-    purpose: int
-    ids: Rows
-    draws: int = 1
-
-    def __len__(self) -> int:
-        return len(self.ids) * self.draws
-
-    def take(self, index: Rows) -> Stream:
-        row, draw = np.divmod(index, self.draws)
-        purpose = np.full_like(row, self.purpose)
-        return rowwise(kernels.stream, keys(self.seed, self.ids[row]), purpose, draw, elements=1)
-
-    def sample(self, kernel: Callable[..., Any], argument: Callable[[Rows], Any]) -> Any:
-        """`kernel(stream, argument)` for each stream."""
-
-        def chunk(index: Rows) -> Any:
-            return rowwise(kernel, self.take(index), argument(index), elements=1)
-
-        return map_rows(chunk, np.arange(len(self)), PART)
+PAGE = 32  # times drawn in one row of a call, so that the length of a log is no part of a compiled shape
 
 
 @dataclass(frozen=True)
 class Processes:
-    curve: Curve
-    values: Sequence[Floats]  # the scale and then each parameter, with an entry for each stream
-    streams: Streams
+    """One process for each data set in `ids` or, to predict, `draws` in a row for each."""
 
-    def _take(self, index: Rows) -> tuple[Curve, Floats, tuple[Floats, ...]]:
-        scale, *theta = (column[index] for column in self.values)
-        return self.curve, scale, tuple(theta)
+    curve: kernels.Curve
+    values: Sequence[Floats]  # the scale and then each parameter, with an entry for each process
+    seed: int
+    ids: Rows
+    draws: int | None = None
+
+    def __len__(self) -> int:
+        return len(self.values[0])
 
     def mean_value(self, t: float) -> Floats:
         def chunk(index: Rows) -> Any:
-            return rowwise(kernels.expected, *self._take(index), np.tile([0, t], (len(index), 1)), elements=1)
+            ends = np.full(len(index), t, float)
+            return rowwise(kernels.expected_counts, *self._parameters(index), ends, elements=1)
 
-        return map_rows(chunk, np.arange(len(self.streams)), PART)[:, 0]
+        return map_rows(chunk, np.arange(len(self)), PAGE)[:, 0]
 
     def counts(self, edges: Floats, dtype: DTypeLike) -> np.ndarray:
-        """The failures between `edges`, which has a row for each of the streams' ids."""
+        """The failures between `edges`, which has a row for each data set."""
         n = edges.shape[1] - 1
-        padded = np.minimum(np.arange(bucket(n) + 1), n)
+        padded = np.minimum(1 + np.arange(bucket(n)), n)
 
         def chunk(index: Rows) -> Any:
-            own = edges[index // self.streams.draws][:, padded]
-            drawn = rowwise(
-                kernels.counts, self.streams.take(index), *self._take(index), own, elements=bucket(n)
+            own = edges[self._data_set(index)]
+            arguments = *self._process(index), own[:, padded], own[:, 0], self._draw(index)
+            return np.asarray(rowwise(kernels.simulate_counts, *arguments, elements=bucket(n)))[:, :n].astype(
+                dtype
             )
-            return np.asarray(drawn)[:, :n].astype(dtype)
 
-        return map_rows(chunk, np.arange(len(self.streams)), bucket(n))
+        return map_rows(chunk, np.arange(len(self)), bucket(n))
 
-    def scatter(
-        self, owners: Rows, parts: Rows, start: Floats, total: Floats, closed: bool, size: int = PART
-    ) -> Floats:
-        """[len(owners), size] unordered times: each row is that part of that process. See the kernel."""
+    def times_until(self, end: float, owners: Rows, skips: Rows, size: int) -> Any:
+        """A row of `simulate_times` for each entry of `owners`, which names a process."""
 
         def chunk(index: Rows) -> Any:
-            own = owners[index]
-            guess = np.where(start[own] > 0, start[own], 1.0)
-            window = start[own], guess, total[own], np.full(len(own), closed), parts[index]
-            process = self.streams.take(own), *self._take(own)
-            return rowwise(kernels.times, *process, *window, elements=4 * size, size=size)
+            arguments = *self._process(owners[index]), np.full(len(index), end), skips[index]
+            return rowwise(kernels.simulate_times, *arguments, elements=4 * size, size=size)
 
-        return map_rows(chunk, np.arange(len(owners)), 8 * size)
+        return map_rows(chunk, np.arange(len(owners)), max(PAGE, 8 * size))
 
-    def next_times(self, start: Floats, failures: int) -> Floats:
-        """The times of so many failures after `start`, in order; inf for those that never come."""
-        size = min(PART, 1 << (failures - 1).bit_length())
-        each = -(-failures // size)
-        total = self.streams.sample(kernels.wait, lambda index: np.full(len(index), float(failures)))
-        owners, parts = np.divmod(np.arange(len(total) * each), each)
-        times = self.scatter(owners, parts, start, total, True, size).reshape(len(total), -1)
+    def next_times(self, starts: Floats, failures: int) -> Floats:
+        """The times of so many failures after each data set's start, in order; inf if one never comes."""
+        size = min(PAGE, 1 << (failures - 1).bit_length())
+        pages = -(-failures // size)
+
+        def chunk(index: Rows) -> Any:
+            own, page = np.divmod(index, pages)
+            wanted = np.full(len(own), failures), starts[self._data_set(own)], self._draw(own), page * size
+            return rowwise(
+                kernels.simulate_next_times, *self._process(own), *wanted, elements=4 * size, size=size
+            )
+
+        times = map_rows(chunk, np.arange(len(self) * pages), 8 * size).reshape(len(self), -1)
         return np.sort(times[:, :failures], axis=1)
+
+    def _data_set(self, index: Rows) -> Rows:
+        return index // (self.draws or 1)
+
+    def _draw(self, index: Rows) -> Rows | None:
+        return None if self.draws is None else index % self.draws
+
+    def _parameters(self, index: Rows) -> tuple[Any, ...]:
+        scale, *theta = (column[index] for column in self.values)
+        return self.curve, scale, tuple(theta)
+
+    def _process(self, index: Rows) -> tuple[Any, ...]:
+        return keys(self.seed, self.ids[self._data_set(index)]), *self._parameters(index)

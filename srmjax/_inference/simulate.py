@@ -13,11 +13,11 @@ from srmjax._batch import Batch
 from srmjax._batch._block import Block, bucket
 from srmjax._data import MAX_COUNT
 from srmjax._errors import DataError
-from srmjax._inference.processes import DATA, PARAMETERS, PART, Processes, Streams
+from srmjax._inference.processes import PAGE, Processes
 from srmjax._inference.spec import _KERNEL_FORMS, Spec, is_numpyro
-from srmjax._runner import Rows, map_rows
+from srmjax._runner import Rows, keys, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels._process import simulate as kernels
+from srmjax_kernels import sample_prior
 
 # What one call may make. Each keeps the batch to a few gigabytes.
 MAX_SIZE, MAX_BINS, MAX_COUNTS, MAX_TIMES = 10**7, 10**6, 10**9, 10**8
@@ -46,7 +46,7 @@ def datasets(
     else:
         blocks = _until_failure(processes, failures, end) if failures else _until_end(processes, end)
     values = dict(zip(spec.names, processes.values, strict=True))
-    return Batch._from_blocks(blocks, values, processes.streams.ids)
+    return Batch._from_blocks(blocks, values, processes.ids)
 
 
 def expected_failures(
@@ -103,27 +103,21 @@ def checked_params(spec: Spec, params: Mapping[str, ArrayLike] | None, size: int
 
 def _processes(spec: Spec, params: Mapping[str, ArrayLike] | None, seed: int, ids: Rows) -> Processes:
     given = checked_params(spec, params, len(ids))
-    values = [
-        given[name] if name in given else _draw(spec, name, Streams(seed, PARAMETERS + k, ids))
-        for k, name in enumerate(spec.names)
-    ]
-    return Processes(spec.curve, values, Streams(seed, DATA, ids))
+    values = [given[name] if name in given else _from_prior(spec, name, seed, ids) for name in spec.names]
+    return Processes(spec.curve, values, seed, ids)
 
 
-def _draw(spec: Spec, name: str, streams: Streams) -> Floats:
-    prior = spec.priors[name]
-    if not is_numpyro(prior):
-        form = _KERNEL_FORMS[type(prior)]
-        return streams.sample(
-            kernels.parameter, lambda i: form(*(np.full(len(i), x) for x in astuple(prior)))
-        )
+def _from_prior(spec: Spec, name: str, seed: int, ids: Rows) -> Floats:
+    prior, index = spec.priors[name], spec.names.index(name)
 
-    def chunk(index: Rows) -> Any:
-        words = np.asarray(streams.take(index).offset).view(np.uint32).reshape(-1, 2)
-        return jax.vmap(prior.sample)(jax.random.wrap_key_data(jax.numpy.asarray(words), impl="threefry2x32"))
+    def chunk(rows: Rows) -> Any:
+        if is_numpyro(prior):
+            return jax.vmap(lambda key: sample_prior(key, prior.sample, index))(keys(seed, rows))
+        each = _KERNEL_FORMS[type(prior)](*(np.full(len(rows), x) for x in astuple(prior)))
+        return rowwise(sample_prior, keys(seed, rows), each, np.full(len(rows), index), elements=1)
 
     try:
-        values = map_rows(chunk, np.arange(len(streams)), PART)
+        values = map_rows(chunk, ids, PAGE)
     except NotImplementedError:
         raise DataError(f"{name} cannot be drawn from its prior: give it a value in `params`") from None
     return (_validate.floats if spec.signed(name) else _validate.positive)(values, f"the drawn {name}")
@@ -142,8 +136,8 @@ def _mean_value(processes: Processes, end: float) -> Floats:
 
 
 def _counts(processes: Processes, ends: Floats) -> Block:
-    size, most = len(processes.streams), _mean_value(processes, ends[-1]).max()
-    roomy = np.min_scalar_type(int(most + 12 * np.sqrt(most) + 60))  # passed with a chance below 1e-30
+    size, most = len(processes), _mean_value(processes, ends[-1]).max()
+    roomy = np.min_scalar_type(int(most + 12 * np.sqrt(most) + 60))  # overflows with a chance below 1e-30
     table = processes.counts(np.broadcast_to(np.append(0.0, ends), (size, len(ends) + 1)), roomy)
     table = table.astype(np.min_scalar_type(table.max()), copy=False)
     points, end = np.broadcast_to(ends, table.shape), np.broadcast_to(ends[-1], size)
@@ -156,9 +150,9 @@ def _widths(seen: np.ndarray) -> np.ndarray:
 
 
 def _block(rows: Rows, times: Floats, seen: np.ndarray, end: Floats) -> Block:
-    """From the first `seen` of each row of `times`, which is sorted and padded in place."""
+    """A block of the first `seen` times in each row. It sorts and pads `times` in place."""
     used = np.arange(times.shape[1]) < seen[:, None]
-    np.copyto(times, end[:, None], where=~used | (times > end[:, None]))
+    np.copyto(times, end[:, None], where=~used)
     if np.isnan(times).any():
         raise DataError(f"the curve is not a number for data set {rows[np.isnan(times).any(axis=1)][0]}")
     times.sort(axis=1)
@@ -168,14 +162,14 @@ def _block(rows: Rows, times: Floats, seen: np.ndarray, end: Floats) -> Block:
 def _until_end(processes: Processes, end: float) -> list[Block]:
     mean = _mean_value(processes, end)
     _limit(mean.sum(), MAX_TIMES, "failure times")
-    seen = processes.streams.sample(kernels.count, lambda index: mean[index])
+    seen = processes.times_until(end, np.arange(len(mean)), np.zeros(len(mean), int), 0).failures
     # Rows of one width lie together, so that one pass draws every block.
     widths = _widths(seen)
     order = np.argsort(widths, kind="stable")
-    each = widths[order] // PART
-    owners = np.repeat(order, each)
-    parts = np.arange(len(owners)) - np.repeat(np.cumsum(each) - each, each)
-    times, blocks = processes.scatter(owners, parts, np.zeros(len(mean)), mean, False).ravel(), []
+    pages = widths[order] // PAGE
+    owners = np.repeat(order, pages)
+    skips = PAGE * (np.arange(len(owners)) - np.repeat(np.cumsum(pages) - pages, pages))
+    times, blocks = processes.times_until(end, owners, skips, PAGE).times.ravel(), []
     for width in np.unique(widths):
         rows = np.flatnonzero(widths == width)
         own, times = np.split(times, [len(rows) * width])
@@ -184,7 +178,7 @@ def _until_end(processes: Processes, end: float) -> list[Block]:
 
 
 def _until_failure(processes: Processes, failures: int, end: float) -> list[Block]:
-    times = processes.next_times(np.zeros(len(processes.streams)), failures)
+    times = processes.next_times(np.zeros(len(processes)), failures)
     stop = np.minimum(times[:, -1], end)
     if np.isinf(stop).any():
         raise DataError(

@@ -1,15 +1,25 @@
-"""Drawing parameters and failures, for any curve.
+"""Simulation: parameters from their priors, and failures from any curve.
 
-Measured in expected failures, m(t) - m(start), every model is a Poisson process of rate 1. So
-times are drawn on that scale, and carried back through the inverse of the curve.
+Measured in expected failures, m(t) - m(start), every model is a Poisson process of rate 1. So times
+are drawn on that scale, and carried back through the inverse of the curve.
+
+One key serves a whole data set: its parameters, its failures, its predictions and a sampler's fit of it
+are independent. Stored studies resume on these numbers, so what a key draws must never change.
 """
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
+from jax.typing import ArrayLike
+from jaxtyping import Float, Int
 
 from srmjax_kernels._numerics.elementary import log, log1mexp, logaddexp
 from srmjax_kernels._numerics.roots import halley
+from srmjax_kernels._numerics.special.gamma import as_floats
+from srmjax_kernels._numerics.status import float64, require_x64
 from srmjax_kernels._numerics.variates import (
     Stream,
     normal,
@@ -21,95 +31,159 @@ from srmjax_kernels._numerics.variates import (
 from srmjax_kernels._process.curve import Curve, Theta
 from srmjax_kernels._process.model import GammaPrior, NormalPrior, Prior
 
-_REACH = 700.0  # exp() is finite and positive this far out
+# What a stream is for, numbered far from any that a sampler uses. Parameter k has _PARAMETERS + k.
+_DATA, _PREDICTION, _PARAMETERS = range(2**60, 2**60 + 3)
+_BLOCK = 32  # times that come from one stream
+_LOG_LIMIT = 700.0  # exp() is finite and positive this far out
 _STRICT = 1e4  # magnifies a residual, since `halley` stops at a tolerance meant for quantiles
 
 
-def stream(key: Array, purpose: Array, draw: Array) -> Stream:
-    """A stream that no sampler uses, so that one seed can serve to simulate, to fit and to predict."""
-    return Stream.of(key).at(2**60 + purpose).at(draw)
+class SimulatedTimes(NamedTuple):
+    times: Float[Array, " size"]  # in no order, and then inf in the entries left over
+    failures: Int[Array, ""]  # in all, which may be more than `size`; -1 for unusable parameters
 
 
-def parameter(source: Stream, prior: Prior) -> Array:
-    """A draw from a proper prior."""
+def sample_prior(key: Array, prior: Prior | Callable[[Array], Array], index: ArrayLike = 0) -> Array:
+    """A draw of parameter number `index` (0 is the scale) from its prior, or NaN if that is improper.
+
+    `prior` may also be a function that draws from a key, such as a NumPyro distribution's `sample`.
+    """
+    require_x64()
+    stream = Stream.of(key).at(_PARAMETERS + jnp.asarray(index, jnp.int64)).at(0)
+    if callable(prior):
+        words = jnp.stack([stream.offset, stream.offset >> 32]).astype(jnp.uint32)
+        return prior(jax.random.wrap_key_data(words, impl="threefry2x32"))
     if isinstance(prior, NormalPrior):
-        return prior.value(normal(source))
+        return prior.value(normal(stream))
     if isinstance(prior, GammaPrior):
-        value = sample_log_gamma(source, prior.shape) - log(prior.rate)
+        shape, rate = as_floats(*prior)
+        value = jnp.where(prior.proper(), sample_log_gamma(stream, shape) - log(rate), jnp.nan)
     else:
-        value = prior.meanlog + prior.sdlog * normal(source)
-    return jnp.exp(jnp.clip(value, -_REACH, _REACH))
+        value = prior.meanlog + prior.sdlog * normal(stream)
+    return jnp.exp(jnp.clip(value, -_LOG_LIMIT, _LOG_LIMIT))
 
 
-def _split(curve: Curve, theta: Theta, t: Array) -> tuple[Array, Array]:
+def expected_counts(
+    curve: Curve, scale: ArrayLike, theta: Sequence[ArrayLike], ends: ArrayLike, start: ArrayLike = 0.0
+) -> Float[Array, " intervals"]:
+    """The mean number of failures in each of the consecutive intervals from `start` to each of `ends`."""
+    require_x64()
+    edges = jnp.hstack(as_floats(start, ends))
+    value, rest = _log_split(curve, as_floats(*theta), edges)
+    used = edges[1:] > edges[:-1]
+    log_mass = curve.log_difference((value[:-1], rest[:-1]), (value[1:], rest[1:]), used)
+    means = jnp.exp(log(float64(scale)) + log_mass)
+    return jnp.where(used, means, jnp.where(edges[1:] == edges[:-1], 0.0, jnp.nan))
+
+
+def simulate_counts(
+    key: Array,
+    curve: Curve,
+    scale: ArrayLike,
+    theta: Sequence[ArrayLike],
+    ends: ArrayLike,
+    start: ArrayLike = 0.0,
+    draw: ArrayLike | None = None,
+) -> Int[Array, " intervals"]:
+    """The failures in each of the consecutive intervals from `start` to each of `ends`.
+
+    A count is -1 where the ends fall, or where its mean is not a number in [0, 1e15]. To predict, give each
+    posterior draw its number as `draw`: the paths are then independent of each other and of the data.
+    """
+    means = expected_counts(curve, scale, theta, ends, start)
+    return sample_poisson(_stream(key, draw), means)
+
+
+def simulate_times(
+    key: Array,
+    curve: Curve,
+    scale: ArrayLike,
+    theta: Sequence[ArrayLike],
+    end: ArrayLike,
+    skip: ArrayLike = 0,
+    *,
+    size: int,
+) -> SimulatedTimes:
+    """A test that stops at time `end`: the number of `failures` in it, and up to `size` of their `times`.
+
+    The times are in no order. If there are more than `size`, ask for more, or `skip` those that you have.
+    """
+    mean, stream = expected_counts(curve, scale, theta, end)[0], _stream(key, None)
+    count = sample_poisson(stream.at(0), mean)
+    times = _times_at(curve, scale, theta, 0.0, mean * _uniforms(stream, skip, size))
+    times = jnp.where(skip + jnp.arange(size) < count, jnp.minimum(times, end), jnp.inf)
+    return SimulatedTimes(jnp.where(count < 0, jnp.nan, times), count)
+
+
+def simulate_next_times(
+    key: Array,
+    curve: Curve,
+    scale: ArrayLike,
+    theta: Sequence[ArrayLike],
+    failures: ArrayLike,
+    start: ArrayLike = 0.0,
+    draw: ArrayLike | None = None,
+    skip: ArrayLike = 0,
+    *,
+    size: int,
+) -> Float[Array, " size"]:
+    """The times of the first `failures` failures after `start`, in no order; inf for one that never comes.
+
+    `size` and `skip` are as in `simulate_times`, and `draw` as in `simulate_counts`.
+    """
+    require_x64()
+    stream, number = _stream(key, draw), skip + jnp.arange(size)
+    # The last failure comes after a gamma amount of expected failures, and the others are uniform before it.
+    last = sample_gamma(stream.at(0), failures)
+    levels = last * jnp.where(number == 0, 1.0, _uniforms(stream, skip, size))
+    return jnp.where(number < failures, _times_at(curve, scale, theta, start, levels), jnp.inf)
+
+
+def _stream(key: Array, draw: ArrayLike | None) -> Stream:
+    return Stream.of(key).at(_DATA).at(0) if draw is None else Stream.of(key).at(_PREDICTION).at(draw)
+
+
+def _uniforms(stream: Stream, skip: ArrayLike, size: int) -> Array:
+    """Entries `skip` to `skip + size` of one endless sequence, so that no time depends on `size`."""
+    first, offset = jnp.divmod(skip, _BLOCK)
+    blocks = 1 + first + jnp.arange((size + 2 * _BLOCK - 2) // _BLOCK)
+    values = jax.vmap(lambda block: uniform(stream.at(block), (_BLOCK,)))(blocks)
+    return lax.dynamic_slice_in_dim(values.ravel(), offset, size)
+
+
+def _log_split(curve: Curve, theta: Theta, t: Array) -> tuple[Array, Array]:
+    """log G and log(1 - G), at time 0 too."""
     value, rest = curve.log_split(jnp.where(t > 0, t, 1.0), *theta)
     return jnp.where(t > 0, value, -jnp.inf), jnp.where(t > 0, rest, 0.0)
 
 
-def expected(curve: Curve, scale: Array, theta: Theta, edges: Array) -> Array:
-    """The mean number of failures between each edge and the next."""
-    value, rest = _split(curve, theta, edges)
-    used = edges[1:] > edges[:-1]
-    log_mass = curve.log_difference((value[:-1], rest[:-1]), (value[1:], rest[1:]), used)
-    return jnp.where(used, jnp.exp(log(scale) + log_mass), 0.0)
-
-
-def counts(source: Stream, curve: Curve, scale: Array, theta: Theta, edges: Array) -> Array:
-    """The failures between each edge and the next, or -1 where their mean is not a usable number."""
-    return sample_poisson(source, expected(curve, scale, theta, edges))
-
-
-def count(source: Stream, mean: Array) -> Array:
-    return sample_poisson(source.at(0), mean)
-
-
-def wait(source: Stream, failures: Array) -> Array:
-    """The failures expected by the time that so many have come."""
-    return sample_gamma(source.at(0), failures)
-
-
-def _height(curve: Curve, value: Array, rest: Array) -> Array:
-    """The log of the cumulative hazard or, if unbounded, of G. Most curves are near lines in it and log t."""
+def _log_hazard(curve: Curve, value: Array, rest: Array) -> Array:
+    """The log of the cumulative hazard or, if unbounded, of G. For most curves it is near linear in log t."""
     return jnp.where(value < -37, value, log(-rest)) if curve.bounded else value
 
 
-def arrival(curve: Curve, scale: Array, theta: Theta, start: Array, level: Array, guess: Array) -> Array:
-    """The t at which m(t) - m(start) reaches `level`, or inf if it never does. `guess` is a positive time."""
-    value, rest = _split(curve, theta, start)
-    share = log(level) - log(scale)
-    never = curve.bounded & (share >= rest)
-    share = jnp.where(never, rest - 1, share)
-    target = _height(curve, logaddexp(value, share), rest + log1mexp(jnp.minimum(share - rest, 0.0)))
-
-    def residual(x: Array) -> tuple[Array, Array, Array, Array]:
-        t = jnp.exp(jnp.clip(x, -_REACH, _REACH))
-        value, rest = curve.log_split(t, *theta)
-        height = _height(curve, value, rest)
-        slope = jnp.exp(x + curve.log_slope(t, *theta) - height - (rest if curve.bounded else 0.0))
-        miss = jnp.where(jnp.abs(x) < _REACH, height - target, x)
-        return _STRICT * miss, _STRICT * slope, jnp.zeros(()), jnp.zeros(())
-
-    x, _ = halley(residual, log(guess), jnp.asarray(4.0))
-    return jnp.where(never | (x > _REACH - 1), jnp.inf, jnp.maximum(jnp.exp(x), start))
-
-
-def times(
-    source: Stream,
-    curve: Curve,
-    scale: Array,
-    theta: Theta,
-    start: Array,
-    guess: Array,
-    total: Array,
-    closed: Array,
-    part: Array,
-    size: int,
+def _times_at(
+    curve: Curve, scale: ArrayLike, theta: Sequence[ArrayLike], start: ArrayLike, levels: Array
 ) -> Array:
-    """`size` unordered times among the first `total` expected failures after `start`.
+    """The t at which m(t) - m(start) reaches each level, or inf if it never does."""
+    log_scale, parameters, start = log(float64(scale)), as_floats(*theta), float64(start)
+    found, left = _log_split(curve, parameters, start)
 
-    A data set is made of parts 0, 1, ..., so that its length is no part of the compiled shape.
-    If it is `closed`, it ends at a failure: the first time of part 0 is at `total` itself.
-    """
-    last = closed & (part == 0) & (jnp.arange(size) == 0)
-    levels = total * jnp.where(last, 1.0, uniform(source.at(1 + part), (size,)))
-    return jax.vmap(lambda level: arrival(curve, scale, theta, start, level, guess))(levels)
+    def time_at(level: Array) -> Array:
+        share = log(level) - log_scale
+        never = curve.bounded & (share >= left)
+        share = jnp.where(never, left - 1, share)
+        target = _log_hazard(curve, logaddexp(found, share), left + log1mexp(jnp.minimum(share - left, 0.0)))
+
+        def residual(x: Array) -> tuple[Array, Array, Array, Array]:
+            t = jnp.exp(jnp.clip(x, -_LOG_LIMIT, _LOG_LIMIT))
+            value, rest = curve.log_split(t, *parameters)
+            height = _log_hazard(curve, value, rest)
+            slope = jnp.exp(x + curve.log_slope(t, *parameters) - height - (rest if curve.bounded else 0.0))
+            miss = jnp.where(jnp.abs(x) < _LOG_LIMIT, height - target, x)
+            return _STRICT * miss, _STRICT * slope, jnp.zeros(()), jnp.zeros(())
+
+        x, _ = halley(residual, log(jnp.where(start > 0, start, 1.0)), jnp.asarray(4.0))
+        return jnp.where(never | (x > _LOG_LIMIT - 1), jnp.inf, jnp.maximum(jnp.exp(x), start))
+
+    return jax.vmap(time_at)(levels)

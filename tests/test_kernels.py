@@ -17,6 +17,7 @@ from srmjax_kernels import Counts, GammaPrior, Model, Status, families
 DATA = Counts(np.arange(1.0, 65), musa("sys17g").counts.astype(float), 64.0)
 MODEL = Model(families.GOEL_OKUMOTO, GammaPrior(10, 0.2), (GammaPrior(10, 300),))
 CALLS = {
+    "beta_stacy_increments": lambda key, x: kernels.beta_stacy_increments(key, x, 0.5, 1e-7, 10),
     "exact": lambda key, x: kernels.exact(MODEL, DATA._replace(end=64 + x)),
     "variational": lambda key, x: kernels.variational(MODEL, DATA._replace(end=64 + x)),
     "gibbs": lambda key, x: kernels.gibbs(key, MODEL, DATA, draws=10),

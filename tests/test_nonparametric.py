@@ -248,6 +248,21 @@ def test_fit_bands_under_a_heavy_prior_are_those_of_the_exponential_law(ntds, gr
             assert_allclose(bands[column], want, rtol=5e-3)
 
 
+def test_fit_bands_of_one_fault_are_the_mean_quantiles_of_f():
+    """Against stick-breaking draws of F, whose base measure gains an atom at the failure."""
+    random, n = np.random.default_rng(0), 4000
+    breaks = random.beta(1, 3, (n, 80))
+    masses = breaks * np.cumprod(1 - breaks, axis=1) / (1 - breaks)
+    atoms = np.where(random.random((n, 80)) < 1 / 3, 1.5, random.exponential(2, (n, 80)))
+    order = np.argsort(atoms)
+    atoms, below = np.take_along_axis(atoms, order, 1), np.take_along_axis(masses, order, 1).cumsum(1)
+    bands = Nonparametric(2, 0.5, faults=1).fit(FailureTimes([1.5], end=3)).fit_bands()
+    for column, share in (("lower", 0.1), ("median", 0.5), ("upper", 0.9)):
+        want = atoms[np.arange(n), np.argmax(below >= share, axis=1)]
+        assert abs(bands.loc[1, column] - want.mean()) < 4 * want.std() * np.sqrt(1 / n + 1 / 1000)
+    assert MODEL.fit(FailureTimes([], end=3)).fit_bands().empty
+
+
 def test_kaplan_meier(post):
     assert_allclose(
         post.kaplan_meier([0, 9, 100, 600, 601], faults=40), [0, 1 / 40, 18 / 40, 31 / 40, np.nan]

@@ -7,15 +7,13 @@ from scipy import special, stats
 
 from srmjax import Batch, FailureCounts, FailureTimes, FitWarning, priors
 from srmjax.models import Nonparametric
-from srmjax_kernels._methods.nonparametric.gibbs import gibbs, increments
-from srmjax_kernels._methods.nonparametric.posterior import Belief, posterior
-from srmjax_kernels._process.likelihood import Times
+from srmjax_kernels import beta_stacy_increments
 
 pytestmark = pytest.mark.filterwarnings("ignore:n_max decides")
 
 DRAWS = 20_000
 SIZES = {"chains": 64, "draws": 2000, "warmup": 1000}
-draw_increments = jax.jit(increments, static_argnames="n")
+draw_increments = jax.jit(beta_stacy_increments, static_argnames="n")
 
 
 @pytest.fixture(scope="module")
@@ -120,17 +118,6 @@ def test_a_bad_data_set_does_not_spoil_the_other_chains():
     means, want = post["faults"].mean(), model.fit(batch[0])["faults"].mean()
     assert abs(means[0] - want) < 4 * post.diagnostics["mcse"]["faults"][0]
     assert np.isnan(means[1]) and means[2] == 1
-
-
-@pytest.mark.slow
-def test_the_kernels_lower_for_cuda(x64):
-    def run(key, belief, data):
-        return gibbs(key, posterior(belief, data), 1e-7, faults=4, chains=8, draws=4, warmup=0, paths=True)
-
-    belief, data = Belief(1.0, np.float64(0.1), np.zeros(16)), Times(np.arange(1.0, 5), np.ones(4), 5.0)
-    assert jax.export.export(jax.jit(run), platforms=["cuda"])(jax.random.key(0), belief, data).platforms == (
-        "cuda",
-    )
 
 
 def calibration(model, batch, method, **options):

@@ -3,10 +3,11 @@
 They need float64, so call them inside `with jax.enable_x64(True):`.
 """
 
-from srmjax_kernels import families, imprecise, jelinski_moranda
+from srmjax_kernels import families, imprecise, jelinski_moranda, nonparametric
 from srmjax_kernels._laws.law import TOLERANCE, Law
 from srmjax_kernels._laws.posterior import Posterior
 from srmjax_kernels._methods.fits import exact, gibbs, log_evidence, variational
+from srmjax_kernels._methods.nonparametric.gibbs import beta_stacy_increments
 from srmjax_kernels._numerics.special import log_incomplete_gamma
 from srmjax_kernels._numerics.status import Status
 from srmjax_kernels._numerics.variates import (
@@ -38,6 +39,7 @@ __all__ = [
     "Posterior",
     "Status",
     "Times",
+    "beta_stacy_increments",
     "exact",
     "expected_counts",
     "families",
@@ -47,6 +49,7 @@ __all__ = [
     "log_evidence",
     "log_incomplete_gamma",
     "log_likelihood",
+    "nonparametric",
     "sample_gamma",
     "sample_log_gamma",
     "sample_poisson",

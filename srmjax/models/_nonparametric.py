@@ -11,15 +11,15 @@ from srmjax import _validate, priors
 from srmjax._batch import Batch
 from srmjax._data import Data
 from srmjax._errors import DataError, FitWarning
-from srmjax._inference.nonparametric import exact, gibbs
+from srmjax._inference.nonparametric.gibbs import Sampler
+from srmjax._inference.nonparametric.inputs import Inputs
 from srmjax._inference.nonparametric.posterior import NonparametricPosterior
 from srmjax._inference.nonparametric.prior import Prior
-from srmjax._inference.nonparametric.problem import Problem
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_METHODS: dict[str, Any] = {"exact": exact.fit, "gibbs": gibbs.fit}
+_METHODS: dict[str, Any] = {"exact": lambda inputs: None, "gibbs": Sampler}  # what makes each one's sampler
 
 
 class Nonparametric:
@@ -56,7 +56,8 @@ class Nonparametric:
         if method not in list(_METHODS):
             raise DataError(f"there is no method {method!r}: Nonparametric supports {', '.join(_METHODS)}")
         _validate.options(options, method, _METHODS[method])
-        post = _METHODS[method](Problem(self._prior, data), **options)
+        inputs = Inputs(self._prior, data)
+        post = NonparametricPosterior(inputs, _METHODS[method](inputs, **options))
         post._made_by = self, data, method, options
         return post
 
@@ -79,14 +80,14 @@ class Nonparametric:
 
         if isinstance(data, Batch):
             raise DataError("sensitivity is for one data set: pass batch[i]")
-        problem = Problem(self._prior, data)
-        seen, limit, prior = data.n_failures, int(problem.n_max[0]), self._prior
+        inputs = Inputs(self._prior, data)
+        seen, limit, prior = data.n_failures, int(inputs.n_max[0]), self._prior
         mission = data.end / 10 if mission is None else mission
         mission = _validate.scalar(_validate.nonnegative(mission, "mission"), "mission")
         level = _validate.scalar(_validate.probability(level, "the interval level"), "the interval level")
         base: dict[str, Any] = {
             "weight": prior.weight,
-            "rate": prior.rate or problem.rates[0],
+            "rate": prior.rate or inputs.rates[0],
             "n_max": limit,
         }
 
@@ -109,7 +110,7 @@ class Nonparametric:
             }
 
         rows = [row("nothing")]
-        limits = [(seen + limit + 1) // 2, min(2 * limit - seen, seen + problem.room - 1)]
+        limits = [(seen + limit + 1) // 2, min(2 * limit - seen, seen + inputs.max_hidden - 1)]
         if isinstance(prior.faults, np.ndarray):
             limits = []  # listed weights end where they end
         values = {

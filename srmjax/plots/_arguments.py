@@ -40,6 +40,8 @@ def accept(plot: str, value: Any, *kinds: type) -> None:
 def data_of(result: Any) -> Data:
     if isinstance(result, Data):
         return result
+    if isinstance(result, NonparametricPosterior):
+        return result._inputs.data
     return result.data if isinstance(result, Assessment) else result._problem.data
 
 

@@ -1,1 +1,1 @@
-"""The nonparametric order-statistic model: `exact` and `gibbs` each have `fit(problem, **options)`."""
+"""The nonparametric order-statistic model: checking its inputs, and labelling what its kernels return."""

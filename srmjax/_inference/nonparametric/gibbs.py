@@ -1,4 +1,4 @@
-"""The nonparametric posterior by the Gibbs sampler over N and F."""
+"""Running the nonparametric Gibbs sampler: its options, its limits and its draws."""
 
 from functools import cached_property
 from typing import Any
@@ -9,161 +9,123 @@ import numpy as np
 from srmjax import _validate
 from srmjax._batch._block import bucket
 from srmjax._errors import DataError
-from srmjax._inference.nonparametric.posterior import NonparametricPosterior
-from srmjax._inference.nonparametric.problem import Group, Problem
+from srmjax._inference.nonparametric.inputs import Inputs
 from srmjax._posterior import chains as mixing
-from srmjax._runner import WHOLE_CORE, Rows, keys, map_rows, rowwise
+from srmjax._runner import WHOLE_CORE, Part, Rows, Source, keys, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels._methods.nonparametric.gibbs import Chains, gibbs, reweighted
-from srmjax_kernels._numerics.status import Status
-from srmjax_kernels._numerics.variates import Stream
+from srmjax_kernels import Status, nonparametric
 
 _MAX_VALUES = 2**27  # kept from the chains
 _MAX_WORK = 2**17  # failures and expected jumps in one sweep
-_MAX_TILT = 0.01  # of the log posterior of N, by the jumps left out
 
 
-class GibbsPosterior(NonparametricPosterior):
-    """The chains give the law of N. Given N all else is known, so no other answer adds Monte Carlo error."""
+class Sampler:
+    """Checks the options of `method="gibbs"`, and holds the draws once it has `run`.
 
-    method = "gibbs"
+    `bias` is what too large an epsilon adds to each data set's log odds of N, and 0 where it is harmless.
+    """
 
-    def __init__(self, problem: Problem, epsilon: float, seed: int, **sizes: Any) -> None:
-        super().__init__(problem)
-        self._epsilon, self._sizes = epsilon, sizes
+    def __init__(
+        self,
+        inputs: Inputs,
+        chains: int = 64,
+        draws: int = 20_000,
+        warmup: int = 2000,
+        epsilon: float = 1e-7,
+        paths: bool = False,
+        seed: int = 0,
+    ) -> None:
+        chains, draws = _validate.whole(chains, "chains"), _validate.whole(draws, "draws", mixing.MIN_DRAWS)
+        warmup, seed = _validate.whole(warmup, "warmup", least=0), _validate.whole(seed, "seed", least=0)
+        epsilon = _validate.scalar(_validate.probability(epsilon, "epsilon"), "epsilon")
+        if epsilon < 1e-100:
+            raise DataError(f"epsilon is {epsilon:g}: it must be at least 1e-100")
+        if paths and inputs.shape:
+            raise DataError("paths=True is for one data set: fit batch[i] alone")
+        if (work := inputs.seen.max() + inputs.prior.weight * np.log1p(2 / epsilon)) > _MAX_WORK:
+            raise DataError(
+                f"a sweep would draw about {work:,.0f} jumps for these data and this weight, and the "
+                f'limit is {_MAX_WORK:,}: use method="exact"'
+            )
+        each = inputs.batch._blocks[0].width + 2 if paths else inputs.size
+        wide = inputs.widths.max() // 16 + inputs.seen.max()
+        if (
+            values := chains * max(each * (warmup + draws), int(wide) * (each if paths else 1))
+        ) > _MAX_VALUES:
+            parts = ", or fit the batch in parts" if inputs.shape else ""
+            raise DataError(
+                f"{chains:,} chains of {warmup + draws:,} sweeps would keep {values:,} values, and the "
+                f"limit is {_MAX_VALUES:,}: ask for fewer{parts}"
+            )
+        self._inputs, self._chains, self._epsilon, self._seed = inputs, chains, epsilon, seed
+        self._static: dict[str, Any] = {"draws": draws, "warmup": warmup, "paths": bool(paths)}
         self._draws: dict[str, Floats] = {}
-        self._visits = {group.first: self._run(group, seed) for group in problem.groups}
-        self._joints = self._source(lambda _: 0)
+        self.bias = np.zeros(inputs.size)
 
-        verdict = mixing.judge(self._judged, self._joints.failed | self._certain())
-        if verdict.poor.any():
-            self._codes[verdict.poor] = Status.NOT_CONVERGED
-            self._warn(
-                f"the chains have not converged{self._joints.where(verdict.poor)}: {verdict.reason}. "
-                'N mixes slowly: raise warmup and draws, or use method="exact"'
-            )
-        tilt = epsilon * problem.prior.weight * (self._draws["faults"].max(axis=(1, 2)) - problem.seen)
-        if (biased := tilt > _MAX_TILT).any():
-            self._codes[biased & ~verdict.poor] = Status.TRUNCATED
-            self._warn(
-                f"epsilon is too large{self._joints.where(biased)}: the jumps left out raise the log odds of "
-                f"large N by up to {tilt[biased].max():.2g}. Lower it"
-            )
+    def run(self, exact: Source) -> tuple[Source, mixing.Verdict]:
+        """The posteriors that the chains stand for, and whether the chains have mixed."""
+        sampled = Source(exact.shape, [self._reweighted(part, exact) for part in exact.parts])
+        sampled.failed, sampled.level = exact.failed, exact.level
+        skip = exact.failed.copy()
+        for part in exact.parts:  # where the prior allows only one N, a chain that never moves is right
+            skip[part.rows] |= np.isfinite(self._inputs.log_faults(part.rows)).sum(axis=1) == 1
+        return sampled, mixing.judge({name: x for name, x in self._draws.items() if name != "F"}, skip)
 
     @property
-    def diagnostics(self) -> dict[str, Any]:
-        """Also `r_hat`, `ess` and `mcse` by name, and `epsilon_bias`, the mean loss from -log(1 - F)."""
-        return {
-            **super().diagnostics,
-            **self._mixing,
-            "chains": self._sizes["chains"],
-            "draws": self._sizes["draws"],
-            "epsilon_bias": self._epsilon * self._problem.prior.weight,
-        }
-
-    @property
-    def _judged(self) -> dict[str, Floats]:
-        return {name: values for name, values in self._draws.items() if name != "F"}
+    def draws(self) -> dict[str, Floats]:
+        """[*batch, chains, draws] by name. F has an axis of times before the chains."""
+        return {name: x.reshape(self._inputs.shape + x.shape[1:]) for name, x in self._draws.items()}
 
     @cached_property
-    def _mixing(self) -> dict[str, Any]:
-        return mixing.diagnose({name: self._chains()[name] for name in self._judged})
+    def diagnostics(self) -> dict[str, Any]:
+        return {
+            **mixing.diagnose({name: x for name, x in self.draws.items() if name != "F"}),
+            "chains": self._chains,
+            "draws": self._static["draws"],
+            "epsilon_bias": self._epsilon * self._inputs.prior.weight,
+        }
 
-    def _run(self, group: Group, seed: int) -> np.ndarray:
-        """Keep a group's draws, and count each data set's visits to each m."""
-        problem, rows = self._problem, group.rows
-        found = _sample(
-            problem, group, int(self._joints.level[rows].max()), self._epsilon, seed, **self._sizes
-        )
-        paths = (
-            None
-            if found.paths is None
-            else np.moveaxis(found.paths[..., [*range(_n_points(problem)), -1]], -1, 1)
-        )
-        named = {"faults": found.hidden + problem.seen[rows, None, None], "rate": found.rate, "F": paths}
+    def _reweighted(self, part: Part, exact: Source) -> Part:
+        """Sample a part's data sets, and keep their draws."""
+        inputs, rows, width = self._inputs, part.rows, self._inputs.widths[part.rows[0]]
+        found = self._sample(part, int(exact.level[rows].max()))
+        self.bias[rows] = np.where(found.status == Status.TRUNCATED, found.bias, 0).max(axis=1)
+        named = {"faults": found.remaining + inputs.seen[rows, None, None], "rate": found.rate}
+        if found.paths is not None:
+            data: Any = inputs.data
+            unpadded = [*range(len(data.times if data.kind == "times" else data.ends)), -1]
+            named["F"] = np.moveaxis(found.paths[..., unpadded], -1, 1)
         for name, values in named.items():
             if values is not None:
-                whole = self._draws.setdefault(name, np.empty((problem.size, *values.shape[1:])))
+                whole = self._draws.setdefault(name, np.empty((inputs.size, *values.shape[1:])))
                 whole[rows] = values
-                whole[self._joints.failed] = np.nan
-        cells = found.hidden.clip(0, group.width - 1) + group.width * np.arange(len(rows))[:, None, None]
-        return np.bincount(cells.ravel(), minlength=len(rows) * group.width).reshape(len(rows), -1) * 1.0
+                whole[exact.failed] = np.nan
+        visits = np.array([np.bincount(m.ravel(), minlength=width)[:width] for m in found.remaining], float)
 
-    def _certain(self) -> np.ndarray:
-        """Where the prior allows only one N, so that a chain which never moves is right."""
-        certain = np.zeros(self._problem.size, bool)
-        for group in self._problem.groups:
-            certain[group.rows] = np.isfinite(self._problem.log_prior(group.rows, group.width)).sum(1) == 1
-        return certain
+        def state(index: Rows, level: int) -> Any:
+            return rowwise(nonparametric.reweighted, part.state(index, level), visits[index])
 
-    def _joint(self, group: Group, index: Rows, level: int) -> Any:
-        return rowwise(reweighted, super()._joint(group, index, level), self._visits[group.first][index])
+        return part._replace(state=state)
 
-    def _chains(self) -> dict[str, Floats]:
-        return {name: values.reshape(self._shape + values.shape[1:]) for name, values in self._draws.items()}
+    def _sample(self, part: Part, level: int) -> Any:
+        """The kernel's `Chains`, with a leading axis of the part's data sets.
 
+        Chains run in teams whose size follows from their number alone, so that the draws do not depend on
+        how the teams are spread over cores and devices.
+        """
+        inputs, rows, chains = self._inputs, part.rows, self._chains
+        teams = 1 if chains < 64 else 2 * -(-chains // 512)
+        size, most = -(-chains // teams), bucket(max(3, int(inputs.seen[rows].max())))
 
-def _team(key: jax.Array, number: jax.Array, *arguments: Any, **static: Any) -> Chains:
-    return gibbs(Stream.of(key).at(number), *arguments, **static)
+        def run(units: Rows) -> Any:
+            index, team = np.divmod(units, teams)
+            key, epsilon = (
+                keys(self._seed, inputs.batch._ids[rows[index]]),
+                np.full(len(units), self._epsilon),
+            )
+            arguments = key, part.state(index, level), epsilon, team
+            return rowwise(nonparametric.gibbs, *arguments, max_failures=most, chains=size, **self._static)
 
-
-def _sample(
-    problem: Problem, group: Group, level: int, epsilon: float, seed: int, chains: int, **sizes: Any
-) -> Any:
-    """The kernels' Chains, with a leading axis of the group's data sets.
-
-    Chains run in teams whose size follows from `chains` alone, so that the draws do not depend on how
-    the teams are spread over cores and devices.
-    """
-    teams = 1 if chains < 64 else 2 * -(-chains // 512)
-    size, faults = -(-chains // teams), bucket(max(3, int(problem.seen[group.rows].max())))
-
-    def run(units: Rows) -> Any:
-        index, numbers = np.divmod(units, teams)
-        key, joint = keys(seed, problem.batch._ids[group.rows[index]]), problem.joint(group, index, level)
-        return rowwise(
-            _team, key, numbers, joint, np.full(len(units), epsilon), faults=faults, chains=size, **sizes
-        )
-
-    units, cost = np.arange(len(group.rows) * teams), size * (faults + group.width)
-    found = map_rows(run, units, cost if problem.shape else max(cost, WHOLE_CORE))
-    return jax.tree.map(lambda x: x.reshape(len(group.rows), -1, *x.shape[2:])[:, :chains], found)
-
-
-def _n_points(problem: Problem) -> int:
-    data: Any = problem.data
-    return len(data.times if data.kind == "times" else data.ends)
-
-
-def fit(
-    problem: Problem,
-    chains: int = 64,
-    draws: int = 20_000,
-    warmup: int = 2000,
-    epsilon: float = 1e-7,
-    paths: bool = False,
-    seed: int = 0,
-) -> GibbsPosterior:
-    chains, draws = _validate.whole(chains, "chains"), _validate.whole(draws, "draws", least=mixing.MIN_DRAWS)
-    warmup, seed = _validate.whole(warmup, "warmup", least=0), _validate.whole(seed, "seed", least=0)
-    epsilon = _validate.scalar(_validate.probability(epsilon, "epsilon"), "epsilon")
-    if epsilon < 1e-100:
-        raise DataError(f"epsilon is {epsilon:g}: it must be at least 1e-100")
-    if paths and problem.shape:
-        raise DataError("paths=True is for one data set: fit batch[i] alone")
-    work = problem.seen.max() + problem.prior.weight * np.log1p(2 / epsilon)
-    if work > _MAX_WORK:
-        raise DataError(
-            f"a sweep would draw about {work:,.0f} jumps for these data and this weight, and the limit is "
-            f'{_MAX_WORK:,}: use method="exact"'
-        )
-    each = bucket(max(3, _n_points(problem))) + 2 if paths else problem.size
-    wide = max(group.width for group in problem.groups) // 16 + problem.seen.max()
-    if (values := chains * max(each * (warmup + draws), wide * (each if paths else 1))) > _MAX_VALUES:
-        raise DataError(
-            f"{chains:,} chains of {warmup + draws:,} sweeps would keep {values:,} values, and the limit is "
-            f"{_MAX_VALUES:,}: ask for fewer{', or fit the batch in parts' if problem.shape else ''}"
-        )
-    return GibbsPosterior(
-        problem, epsilon, seed, chains=chains, draws=draws, warmup=warmup, paths=bool(paths)
-    )
+        cost = size * (most + int(inputs.widths[rows[0]]))
+        found = map_rows(run, np.arange(len(rows) * teams), cost if inputs.shape else max(cost, WHOLE_CORE))
+        return jax.tree.map(lambda x: x.reshape(len(rows), -1, *x.shape[2:])[:, :chains], found)

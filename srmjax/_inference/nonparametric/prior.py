@@ -18,6 +18,8 @@ def _number(value: Any, name: str) -> float:
 
 
 class Prior:
+    """The arguments of `Nonparametric`. `faults` is None, a SciPy distribution or an array of weights."""
+
     def __init__(self, weight: Any, rate: Any, n_max: Any, faults: Any) -> None:
         self.weight = _number(weight, "weight")
         if not 1e-12 <= self.weight <= 1e12:
@@ -80,6 +82,7 @@ class Prior:
         return values
 
     def faults_name(self) -> str:
+        """The prior on N, in words."""
         if isinstance(self.faults, np.ndarray):
             return f"{self._reach:.0f}" if self.fixes_faults else "the given weights"
         if not hasattr(self.faults, "dist"):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,12 +15,16 @@ from srmjax._inference.nonparametric.prior import Prior
 from srmjax._inference.simulate import MAX_COUNTS, MAX_SIZE, MAX_TIMES, design
 from srmjax._runner import Rows, keys, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels._methods.nonparametric.draws import history, prior_variates
+from srmjax_kernels import GammaPrior, nonparametric
+
+# All data sets share the prior's table, which can be long, so it has no axis of rows.
+_sample_prior = jax.jit(jax.vmap(nonparametric.sample_prior, (0, None)))
 
 
 def datasets(
     prior: Prior, size: int, end: Any, params: Mapping[str, ArrayLike] | None, bins: Any, seed: int
 ) -> Batch:
+    """What `Nonparametric.simulate` returns."""
     size, seed = _validate.whole(size, "size", most=MAX_SIZE), _validate.whole(seed, "seed", least=0)
     end, ends, _ = design(end, bins, None)
     values = _parameters(prior, size, dict(params or {}), seed)
@@ -31,10 +36,8 @@ def datasets(
     for width in np.unique(widths).astype(int).tolist():
 
         def draw(rows: Rows, width: int = width) -> Any:
-            weight = np.full(len(rows), prior.weight)
-            return rowwise(
-                history, keys(seed, rows), values["faults"][rows], weight, values["rate"][rows], width=width
-            )
+            settings = values["faults"][rows], np.full(len(rows), prior.weight), values["rate"][rows]
+            return rowwise(nonparametric.simulate_times, keys(seed, rows), *settings, size=width)
 
         rows = np.flatnonzero(widths == width)
         times = map_rows(draw, rows, width)
@@ -47,6 +50,7 @@ def datasets(
 
 
 def _blocks(rows: Rows, times: Floats, end: float) -> list[Block]:
+    """The times up to `end`, in blocks of like width."""
     seen = times <= end
     sizes, inverse = np.unique(seen.sum(axis=1), return_inverse=True)
     widths = np.array([bucket(max(3, int(n))) for n in sizes])[inverse]
@@ -67,23 +71,20 @@ def _parameters(prior: Prior, size: int, given: dict[str, Any], seed: int) -> di
     """Each data set's N and rate: as given, or drawn."""
     if unknown := given.keys() - {"faults", "rate"}:
         raise DataError(f"Nonparametric has no parameter {min(unknown)!r}: it has faults, rate")
-    rate = prior.rate
-    proper = isinstance(rate, priors.Gamma) and rate.shape > 0 and rate.rate > 0
-    shape = rate.shape if proper else 1.0
-    level, gamma = map_rows(
-        lambda rows: rowwise(prior_variates, keys(seed, rows), np.full(len(rows), shape)), np.arange(size), 64
-    )
-    if "rate" not in given:
-        if not (proper or isinstance(rate, float)):
-            raise DataError("rate cannot be drawn: give it a value, or a proper prior")
-        given["rate"] = np.maximum(gamma / rate.rate, 1e-300) if proper else rate
+    rate, logs = prior.rate, np.zeros(1)
+    if "rate" not in given and not (rate.shape and rate.rate if isinstance(rate, priors.Gamma) else rate):
+        raise DataError("rate cannot be drawn: give it a value, or a proper prior")
     if "faults" not in given:
         if prior.n_max is None and prior.faults is None:
             raise DataError("faults cannot be drawn, since the default n_max depends on the data: give n_max")
-        logs = np.logaddexp.accumulate(prior.log_weights(int(prior.limits(np.zeros(1, np.int64))[0])))
-        if logs[-1] == -np.inf:
+        logs = prior.log_weights(int(prior.limits(np.zeros(1, np.int64))[0]))
+        if logs.max() == -np.inf:
             raise DataError("faults cannot be drawn: its prior has no weight up to n_max")
-        given["faults"] = np.searchsorted(logs, np.log(level) + logs[-1])
+    rate = GammaPrior._make((rate.shape, rate.rate)) if isinstance(rate, priors.Gamma) else rate or np.nan
+    logs = np.pad(logs, (0, bucket(len(logs)) - len(logs)), constant_values=-np.inf)
+    table = nonparametric.Prior._make((prior.weight, rate, logs))
+    drawn = map_rows(lambda rows: _sample_prior(keys(seed, rows), table), np.arange(size), 64)
+    given = {"faults": drawn[0], "rate": drawn[1]} | given
     faults, rates = (
         _validate.nonnegative(given["faults"], "faults"),
         _validate.positive(given["rate"], "rate"),

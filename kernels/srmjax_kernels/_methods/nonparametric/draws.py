@@ -1,70 +1,98 @@
 """Independent draws from the nonparametric model, before and after the data."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
+from jaxtyping import Float
 
-from srmjax_kernels._laws.mixture import Weights
-from srmjax_kernels._methods.nonparametric.posterior import Joint
+from srmjax_kernels._methods.nonparametric.posterior import Posterior, Prior
+from srmjax_kernels._numerics.status import require_x64
 from srmjax_kernels._numerics.variates import Stream, exponential, sample_gamma, uniform
 from srmjax_kernels._process.model import GammaPrior
 
-# Streams apart from those of a fit, so that one seed may serve to simulate and to fit.
-_PRIOR, _HISTORY = 100, 101
+# Streams apart from those of a fit, so that one key may serve to simulate and to fit.
+_PRIOR, _TIMES = 100, 101
 
 
-def cells(weights: Weights, u: Array) -> Array:
-    """The inverse cdf of a table, at levels in (0, 1)."""
-    cumulative = lax.cummax(jnp.where(weights.values > 0, jnp.cumsum(weights.values), 0.0))
-    return jnp.searchsorted(cumulative, u * cumulative[-1])
+def inverse_cdf(masses: Array, levels: Array) -> Array:
+    """The index at which the masses' running share reaches each level in (0, 1]. It never has mass 0."""
+    cumulative = lax.cummax(jnp.where(masses > 0, jnp.cumsum(masses), 0.0))
+    return jnp.searchsorted(cumulative, levels * cumulative[-1])
 
 
-def rate_near(stream: Stream, joint: Joint, node: Array) -> Array:
-    """A rate from the cell of the rule around each node."""
-    prior = joint.belief.rate
-    if joint.span is None or not isinstance(prior, GammaPrior):
-        return jnp.broadcast_to(joint.rates[0], node.shape)
-    return prior.value(joint.span.at((node + uniform(stream, node.shape) - 0.5) / (len(joint.rates) - 1)))
+def typical_cells(masses: Array, n: int) -> Array:
+    """A stratified sample of n indices, which stands for the masses better than a random one."""
+    return inverse_cdf(masses, (jnp.arange(n) + 0.5) / n)
 
 
-def parameters(key: Array | Stream, joint: Joint, n: int) -> tuple[Array, Array]:
-    """n draws of the number of hidden faults and of the rate."""
-    for_cell, for_rate = Stream.of(key).split(2)
-    hidden, node = jnp.divmod(cells(joint.weights, uniform(for_cell, (n,))), len(joint.rates))
-    return hidden.astype(jnp.float64), rate_near(for_rate, joint, node)
+def rate_near(stream: Stream, post: Posterior, node: Array) -> Array:
+    """A rate from the quadrature's cell around each node, so that the draws are continuous."""
+    prior = post.prior.rate
+    if post.span is None or not isinstance(prior, GammaPrior):
+        return jnp.broadcast_to(post.nodes[0], node.shape)
+    return prior.value(post.span.at((node + uniform(stream, node.shape) - 0.5) / (len(post.nodes) - 1)))
 
 
-def urn(key: Array | Stream, faults: Array, mass: Array, rate: Array, width: int) -> Array:
+@partial(jax.jit, static_argnames="n")
+def sample(key: Array | Stream, post: Posterior, n: int) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
+    """n independent joint draws of the total number of faults and of the rate."""
+    masses, (for_cell, for_rate) = post.weights.values, Stream.of(key).split(2)
+    cell = inverse_cdf(masses, uniform(for_cell, (n,)))
+    return post.faults[cell], rate_near(for_rate, post, cell % len(post.nodes))
+
+
+def _urn(stream: Stream, faults: ArrayLike, mass: ArrayLike, rate: ArrayLike, size: int) -> Array:
     """The sorted discovery times of so many faults, padded with inf, when F has this prior mass.
 
     In Polya's urn, fault i shares the time of one of the i before it with probability i / (mass + i).
     """
-    for_choice, for_time = Stream.of(key).split(2)
-    own = jnp.arange(width)
-    choice = uniform(for_choice, (width,)) * (own + mass)
+    for_choice, for_time = stream.split(2)
+    own = jnp.arange(size)
+    choice = uniform(for_choice, (size,)) * (own + mass)
     source = jnp.where(choice < own, choice.astype(own.dtype), own)
     source = lax.while_loop(lambda s: jnp.any(s[s] != s), lambda s: s[s], source)
-    return jnp.sort(jnp.where(own < faults, exponential(for_time, (width,))[source] / rate, jnp.inf))
+    return jnp.sort(jnp.where(own < faults, exponential(for_time, (size,))[source] / rate, jnp.inf))
 
 
-def future(key: Array, joint: Joint, n: int) -> Array:
-    """[n, m] draws of the hidden faults' discovery times."""
+@partial(jax.jit, static_argnames="n")
+def predict_times(key: Array, post: Posterior, n: int) -> Float[Array, "n m"]:
+    """n draws of the times at which the remaining faults are found: from time 0, sorted, then inf."""
+    require_x64()
     for_parameters, for_urns = Stream.of(key).split(2)
-    hidden, rate = parameters(for_parameters, joint, n)
-    mass, width = joint.belief.weight * jnp.exp(-rate * joint.data.end), len(joint.log_mass)
-
-    def one(index: Array, hidden: Array, mass: Array, rate: Array) -> Array:
-        return urn(for_urns.at(index), hidden, mass, rate, width)
-
-    return joint.data.end + jax.vmap(one)(jnp.arange(n), hidden, mass, rate)
+    faults, rate = sample(for_parameters, post, n)
+    hidden, mass = faults - post.faults[0], post.prior.weight * jnp.exp(-rate * post.data.end)
+    urns = jax.vmap(for_urns.at)(jnp.arange(n))
+    return post.data.end + jax.vmap(partial(_urn, size=len(post.log_mass)))(urns, hidden, mass, rate)
 
 
-def prior_variates(key: Array, shape: Array) -> tuple[Array, Array]:
-    """A uniform variate for a simulated data set's N, and a gamma variate for its rate."""
+@jax.jit
+def sample_prior(key: Array, prior: Prior) -> tuple[Array, Array]:
+    """One draw of the number of faults and of the rate. With no data, `prior.log_faults` starts at N = 0.
+
+    Either is NaN if its prior is improper.
+    """
+    require_x64()
     for_faults, for_rate = Stream.of(key).at(_PRIOR).split(2)
-    return uniform(for_faults), sample_gamma(for_rate, shape)
+    logs, rate = jnp.asarray(prior.log_faults, jnp.float64), prior.rate
+    faults = inverse_cdf(jnp.exp(logs - jnp.max(logs)), uniform(for_faults)).astype(jnp.float64)
+    if isinstance(rate, GammaPrior):
+        rate = jnp.where(
+            rate.proper(), jnp.maximum(sample_gamma(for_rate, rate.shape) / rate.rate, 1e-300), jnp.nan
+        )
+    return jnp.where(jnp.isfinite(jnp.max(logs)), faults, jnp.nan), jnp.asarray(rate, jnp.float64)
 
 
-def history(key: Array, faults: Array, weight: Array, rate: Array, width: int) -> Array:
-    """Every discovery time of a simulated data set."""
-    return urn(Stream.of(key).at(_HISTORY), faults, weight, rate, width)
+@partial(jax.jit, static_argnames="size")
+def simulate_times(
+    key: Array, faults: ArrayLike, weight: ArrayLike, rate: ArrayLike, size: int
+) -> Float[Array, " size"]:
+    """The discovery times of so many faults under a fresh draw of F: sorted, then inf up to `size`.
+
+    They are NaN if there are more faults than that. The key may be the one that `sample_prior` took.
+    """
+    require_x64()
+    times = _urn(Stream.of(key).at(_TIMES), faults, weight, rate, size)
+    return jnp.where(jnp.less_equal(faults, size), times, jnp.nan)

@@ -11,18 +11,20 @@ of a fixed shape, for as many rounds as the Poisson counts ask: none is ever dro
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
+from jaxtyping import Float, Int
 
-from srmjax_kernels._laws.mixture import Weights
-from srmjax_kernels._methods.nonparametric.draws import cells, rate_near
-from srmjax_kernels._methods.nonparametric.posterior import Joint
+from srmjax_kernels._methods.nonparametric.draws import inverse_cdf, rate_near
+from srmjax_kernels._methods.nonparametric.posterior import Posterior
 from srmjax_kernels._numerics.elementary import log, log1p
 from srmjax_kernels._numerics.special import log_rising
-from srmjax_kernels._numerics.status import require_x64
+from srmjax_kernels._numerics.status import Status, require_x64
 from srmjax_kernels._numerics.trapezoid import log_sum
 from srmjax_kernels._numerics.variates import Stream, exponential, sample_poisson, uniform
 from srmjax_kernels._process.likelihood import n_failures
@@ -31,21 +33,30 @@ _ROUND = 8  # jumps proposed at once in each chain
 _BLOCK = 16  # values of N that share one exponential
 _CERTAIN = 1e4  # from this Z up, F is 1 in float64 and no fault can be hidden
 _COMPARE_ALL = 64  # up to so many discoveries, comparing with each beats a binary search
+_MAX_BIAS = 0.01  # of the log odds of N, from the jumps left out
 
 # (sizes, their places x) -> what they add to each sum that is wanted, along new leading axes
 Tally = Callable[[Array, Array], Array]
 
 
 class Chains(NamedTuple):
-    hidden: Array  # [chains, draws]
-    rate: Array | None  # [chains, draws], if it is unknown
-    paths: Array | None  # [chains, draws, points + 1]: F at the data's points and at the end
+    """The sampler's draws. Whether they have mixed is for the caller to check.
+
+    The status is TRUNCATED if `bias` is over 0.01 or the data hold more than `max_failures`, and else
+    that of the posterior.
+    """
+
+    remaining: Int[Array, "chains draws"]  # N less the failures seen
+    rate: Float[Array, "chains draws"] | None  # if it is unknown
+    paths: Float[Array, "chains draws points+1"] | None  # F at the data's points and at the end of test
+    bias: Array  # the most by which leaving out the jumps up to epsilon raises the log odds of an N drawn
+    status: Array
 
 
-def _pool(
+def _jumps_at_risk(
     stream: Stream, low: Array, mass: Array, at_risk: Callable[[Array], Array], epsilon: Array, tally: Tally
 ) -> Array:
-    """The jumps for x in (low, low + mass), where at least one fault is at risk.
+    """The tally of the jumps above epsilon for x in (low, low + mass), with at least one fault at risk.
 
     For c >= 1 and y = c z the measure lies below dy dx / (y (1 + y / 2)), which inverts in closed form.
     """
@@ -75,10 +86,10 @@ def _pool(
     return jnp.ones(_ROUND) @ sums
 
 
-def _unguarded(
+def _jumps_none_at_risk(
     stream: Stream, high: Array, stretch: Array, epsilon: Array, tally: Tally, enough: float
 ) -> Array:
-    """The further jumps where no fault is at risk, as log x falls by `stretch` from log(high).
+    """The tally of the further jumps where no fault is at risk, as log x falls by `stretch` from log(high).
 
     There the measure is that for one fault at risk, plus exp(-x z) dz dx: exponential jumps, which
     arrive at unit rate in log x. They grow as x falls, and a sum of `enough` ends the path.
@@ -100,28 +111,35 @@ def _unguarded(
     return lax.while_loop(unfinished, arrive, start)[2][..., 0, :]
 
 
-def _whole(z: Array, x: Array) -> Array:
+def _sum_all(z: Array, x: Array) -> Array:
+    """The tally of one sum, over all places."""
     return z[None]
 
 
-def increments(key: Array, p: ArrayLike, q: ArrayLike, epsilon: ArrayLike, n: int) -> Array:
-    """n compound-Poisson increments over a stretch with prior mass q, and mass p at risk after it.
+@partial(jax.jit, static_argnames="n")
+def beta_stacy_increments(key: Array, p: ArrayLike, q: ArrayLike, epsilon: ArrayLike, n: int) -> Array:
+    """n draws of a beta-Stacy process's increment over a stretch of prior mass q, with mass p after it.
 
-    They are -log Beta(p, q) less the jumps up to epsilon, whose mean is about epsilon * q.
+    They are compound Poisson, by the code that the Gibbs sampler runs: -log Beta(p, q) less the jumps up to
+    `epsilon`, whose sum has a mean of about epsilon * q. They are NaN unless p, q >= 0 and epsilon > 0.
     """
     require_x64()
     for_pool, for_rest = Stream.of(key).split(2)
     p, q, epsilon = (jnp.full(n, value, jnp.float64) for value in (p, q, epsilon))
-    pooled = _pool(for_pool, p, q, jnp.ones_like, epsilon, _whole)
-    return (pooled + _unguarded(for_rest, p + q, log1p(q / p), epsilon, _whole, jnp.inf))[0]
+    z = _jumps_at_risk(for_pool, p, q, jnp.ones_like, epsilon, _sum_all)
+    z += _jumps_none_at_risk(for_rest, p + q, log1p(q / p), epsilon, _sum_all, jnp.inf)
+    return jnp.where((p >= 0) & (q >= 0) & (epsilon > 0), z[0], jnp.nan)
 
 
 def _path(
-    stream: Stream, joint: Joint, times: Array, marks: Array | None, m: Array, rate: Array, epsilon: Array
+    stream: Stream, post: Posterior, times: Array, marks: Array | None, m: Array, rate: Array, epsilon: Array
 ) -> Array:
-    """Z at the end of test or, if given, at each of `marks`. `times` has an entry a fault, then inf."""
+    """A draw of Z for each chain's m and rate: at the end of test or, if given, at each of `marks`.
+
+    `times` has an entry for each fault found, and then inf.
+    """
     for_jumps, for_pool, for_rest = stream.split(3)
-    weight, end, k = joint.belief.weight, joint.data.end, n_failures(joint.data)
+    weight, end, k = post.prior.weight, post.data.end, n_failures(post.data)
     levels = jnp.where(times[:, None] <= end, weight * jnp.exp(-rate * times[:, None]), jnp.inf)
     later = k - 1 - jnp.arange(len(times))[:, None]
     jumps = exponential(for_jumps, (len(times), len(m))) / (levels + (later + m))
@@ -141,25 +159,25 @@ def _path(
     last = jnp.max(jnp.where(times <= end, times, 0.0))
     stretch = jnp.where(m == 0, rate * (end - last), 0.0)
     found = jumps[None] if marks is None else jnp.where((times <= marks[:, None])[..., None], jumps, 0.0)
+    beyond, within = weight * jnp.exp(-rate * end), -weight * jnp.expm1(-rate * end)
     return (
         jnp.ones(len(times)) @ found
-        + _pool(
-            for_pool, weight * jnp.exp(-rate * end), -weight * jnp.expm1(-rate * end), at_risk, epsilon, tally
-        )
-        + _unguarded(for_rest, weight * jnp.exp(-rate * last), stretch, epsilon, tally, _CERTAIN)
+        + _jumps_at_risk(for_pool, beyond, within, at_risk, epsilon, tally)
+        + _jumps_none_at_risk(for_rest, weight * jnp.exp(-rate * last), stretch, epsilon, tally, _CERTAIN)
     )
 
 
 def _pick(stream: Stream, weights: Array) -> Array:
-    """A row for each column of weights."""
+    """For each column of weights, the index of a row drawn in proportion to them."""
     cumulative = jnp.cumsum(weights, axis=0)
     return jnp.sum(cumulative < uniform(stream, weights.shape[1:]) * cumulative[-1], axis=0, dtype=jnp.int32)
 
 
-def _hidden_sampler(joint: Joint) -> Callable[[Stream, Array], Array]:
+def _hidden_sampler(post: Posterior) -> Callable[[Stream, Array], Array]:
     """Draws m from prior(N) N! / m! exp(-m Z): first a block of values, then one of the block."""
-    m = jnp.arange(len(joint.log_mass), dtype=jnp.float64).reshape(-1, _BLOCK)
-    logs = joint.belief.log_prior.reshape(m.shape) + log_rising(m + 1, n_failures(joint.data))
+    prior = jnp.pad(post.prior.log_faults, (0, -len(post.log_mass) % _BLOCK), constant_values=-jnp.inf)
+    m = jnp.arange(len(prior), dtype=jnp.float64).reshape(-1, _BLOCK)
+    logs = prior.reshape(m.shape) + log_rising(m + 1, n_failures(post.data))
     tops = jnp.max(logs, axis=1, keepdims=True)
     table = jnp.where(logs > -jnp.inf, jnp.exp(logs - tops), 0.0)
 
@@ -172,45 +190,59 @@ def _hidden_sampler(joint: Joint) -> Callable[[Stream, Array], Array]:
     return draw
 
 
+@partial(jax.jit, static_argnames=("max_failures", "chains", "draws", "warmup", "paths"))
 def gibbs(
-    key: Array | Stream,
-    joint: Joint,
-    epsilon: Array,
+    key: Array,
+    post: Posterior,
+    epsilon: ArrayLike = 1e-7,
+    team: ArrayLike = 0,
     *,
-    faults: int,
-    chains: int,
-    draws: int,
-    warmup: int,
-    paths: bool,
+    max_failures: int,
+    chains: int = 64,
+    draws: int = 20_000,
+    warmup: int = 2000,
+    paths: bool = False,
 ) -> Chains:
-    """Chains that start from the prior on N. `faults` is at least the number found.
+    """Gibbs chains over N and F, from the prior on N. Jumps of -log(1 - F) up to `epsilon` are left out.
 
-    `joint` serves only to draw an unknown rate given N, with F integrated out, before each path.
-    Counted faults are put at the ends of their intervals, which leaves the law of F at those ends as it is.
+    `post` holds the prior and the data. Its table serves only to draw an unknown rate given N. Each `team`
+    number gives independent chains from one key. The keywords are static: `max_failures` is any bound on
+    the number of failures, and `paths` keeps the draws of F.
     """
-    for_start, for_sweeps, for_rates = Stream.of(key).split(3)
-    points, counts, end = joint.data
-    times = jnp.append(points, jnp.inf)[jnp.searchsorted(jnp.cumsum(counts), jnp.arange(faults) + 0.5)]
+    require_x64()
+    for_start, for_sweeps, for_rates = Stream.of(key).at(team).split(3)
+    (points, counts, end), (weight, _, log_faults) = post.data, post.prior
+    epsilon = jnp.asarray(epsilon, jnp.float64)
+    # Counted faults go to the ends of their intervals, which leaves the law of F at those ends as it is.
+    times = jnp.append(points, jnp.inf)[jnp.searchsorted(jnp.cumsum(counts), jnp.arange(max_failures) + 0.5)]
     marks = jnp.append(points, end) if paths else None
-    draw_hidden = _hidden_sampler(joint)
-    given_m = jnp.exp(joint.log_mass - jnp.max(joint.log_mass, axis=1, keepdims=True))
+    draw_hidden = _hidden_sampler(post)
+    given_m = jnp.exp(post.log_mass - jnp.max(post.log_mass, axis=1, keepdims=True))
 
-    def sweep(m: Array, step: Array) -> tuple[Array, Chains]:
+    def sweep(m: Array, step: Array) -> tuple[Array, tuple[Array | None, ...]]:
         for_rate, for_path, for_hidden = for_sweeps.at(step).split(3)
-        node = None if joint.span is None else _pick(for_rate, given_m[m].T)
-        rate = joint.rates if node is None else joint.rates[node]
-        z = _path(for_path, joint, times, marks, m.astype(jnp.float64), rate, epsilon)
-        return draw_hidden(for_hidden, z[-1]), Chains(m, node, -jnp.expm1(-z) if paths else None)
+        node = None if post.span is None else _pick(for_rate, given_m[m].T)
+        rate = post.nodes if node is None else post.nodes[node]
+        z = _path(for_path, post, times, marks, m.astype(jnp.float64), rate, epsilon)
+        return draw_hidden(for_hidden, z[-1]), (m, node, -jnp.expm1(-z) if paths else None)
 
-    prior = Weights(jnp.exp(joint.belief.log_prior - jnp.max(joint.belief.log_prior)))
-    start = cells(prior, uniform(for_start, (chains,))).astype(jnp.int32)
-    _, kept = lax.scan(sweep, start, jnp.arange(warmup + draws))
-    hidden, node, path = (None if x is None else jnp.moveaxis(x[warmup:], -1, 0) for x in kept)
-    assert hidden is not None
-    return Chains(hidden, None if node is None else rate_near(for_rates, joint, node), path)
+    start = inverse_cdf(jnp.exp(log_faults - jnp.max(log_faults)), uniform(for_start, (chains,)))
+    _, kept = lax.scan(sweep, start.astype(jnp.int32), jnp.arange(warmup + draws))
+    hidden, node, path = jax.tree.map(lambda x: jnp.moveaxis(x[warmup:], -1, 0), kept)
+    bias = epsilon * weight * jnp.max(hidden)
+    whole = (epsilon > 0) & (bias <= _MAX_BIAS) & (n_failures(post.data) <= max_failures)
+    status = jnp.where(whole | (post.status == Status.IMPROPER), post.status, Status.TRUNCATED)
+    return Chains(hidden, None if node is None else rate_near(for_rates, post, node), path, bias, status)
 
 
-def reweighted(joint: Joint, visits: Array) -> Joint:
-    """The table with the chains' law of m. All else is known given m, so needs no draws."""
-    given_m = joint.log_mass - log_sum(joint.log_mass, jnp.ones(()))[:, None]
-    return replace(joint, log_mass=jnp.where(visits[:, None] > 0, given_m + log(visits)[:, None], -jnp.inf))
+def reweighted(post: Posterior, visits: Float[Array, " m"]) -> Posterior:
+    """The posterior that the chains stand for. `visits` counts their draws of 0, 1, ... remaining faults.
+
+    It is as long as the prior's `log_faults`. All else is known given that number, so no quantity adds
+    Monte Carlo error of its own.
+    """
+    require_x64()
+    given_m = post.log_mass - log_sum(post.log_mass, jnp.ones(()))[:, None]
+    counts = jnp.asarray(visits, jnp.float64)[:, None]
+    log_mass = jnp.where(counts > 0, given_m + log(counts), -jnp.inf)
+    return replace(post, log_mass=log_mass, has_evidence=jnp.asarray(False))

@@ -6,11 +6,13 @@ from dataclasses import replace
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
-from srmjax_kernels._laws.law import Estimate, Mixed, Smooth, Table, pytree
+from srmjax_kernels._laws.law import Estimate, Law, Mixed, Smooth, Table
 from srmjax_kernels._laws.mixture import Weights
-from srmjax_kernels._methods.nonparametric.posterior import Joint, log_multiset
+from srmjax_kernels._methods.nonparametric.posterior import Posterior, log_multiset
 from srmjax_kernels._numerics.elementary import log
+from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.roots import bisect, first_count
 from srmjax_kernels._numerics.special import incomplete_beta
 from srmjax_kernels._numerics.trapezoid import log_sum
@@ -21,17 +23,19 @@ _LEAST_MASS, LEAST_SHAPE = 1e-30, 1e-200
 
 
 def split_mass(mass: Array, share: Array, rest: Array) -> tuple[Array, Array]:
+    """The shapes of a beta law: two shares of a prior mass, kept from underflowing."""
     mass = jnp.maximum(mass, _LEAST_MASS)
     return jnp.maximum(mass * share, LEAST_SHAPE), jnp.maximum(mass * rest, LEAST_SHAPE)
 
 
-def _ahead(joint: Joint, horizon: Array) -> tuple[Array, Array]:
+def _ahead(post: Posterior, horizon: ArrayLike) -> tuple[Array, Array]:
     """The prior mass in (end, end + horizon], and that beyond."""
-    decay = -joint.rate * horizon
-    return split_mass(joint.alpha(joint.data.end), -jnp.expm1(decay), jnp.exp(decay))
+    decay = -post.rate * horizon
+    return split_mass(post.alpha(post.data.end), -jnp.expm1(decay), jnp.exp(decay))
 
 
 def beta_binomial_moments(n: Array, a: Array, b: Array) -> tuple[Array, Array]:
+    """The mean and the variance of the successes in n trials whose chance is Beta(a, b)."""
     mean = n * (a / (a + b))
     return mean, mean * (b / (a + b)) * (a + b + n) / (a + b + 1)
 
@@ -49,7 +53,7 @@ class Bounded(Mixed):
         return jnp.where(z < -6.4999, 0.0, at(z)), error
 
     def estimate_log_mgf(self, t: Array) -> Estimate:
-        """By parts, with the tanh-sinh rule: unlike the quantiles, the cdf is smooth between 0 and top."""
+        """log E exp(t X), integrated by parts with the tanh-sinh rule: the cdf is smooth, unlike the ppf."""
         z = np.linspace(-3, 3, 193)
         x = 1 / (1 + np.exp(-math.pi * np.sinh(z)))
         steps = np.cosh(z) * x * (1 - x)
@@ -86,7 +90,7 @@ class Reliability(Bounded):
 
 @pytree
 class FutureFailures(Mixed):
-    """Beta-binomial, with the m hidden faults as trials."""
+    """How many of the m hidden faults are found within a horizon: beta-binomial, with m trials."""
 
     weights: Weights
     hidden: Array
@@ -124,37 +128,46 @@ class FutureFailures(Mixed):
         return log_sum(t * counts + log(chances), jnp.ones(())), jnp.max(errors)
 
 
-def remaining(joint: Joint) -> Table:
-    return Table(joint.weights, joint.hidden)
+def remaining(post: Posterior) -> Law:
+    """The law of the number of faults not yet found."""
+    return Table(post.weights, post.hidden)
 
 
-def total(joint: Joint) -> Table:
-    return Table(joint.weights, joint.total)
+def faults(post: Posterior) -> Law:
+    """The law of N, the total number of faults."""
+    return Table(post.weights, post.faults)
 
 
-def rate(joint: Joint) -> Table:
-    prior, weights = joint.belief.rate, joint.weights
-    if joint.span is None or not isinstance(prior, GammaPrior):
-        return Table(Weights(jnp.ones(1)), joint.rates)
-    by_node = replace(weights, values=weights.values.reshape(joint.log_mass.shape).sum(axis=0))
-    return Smooth(by_node, joint.rates, joint.span, prior)
+def rate(post: Posterior) -> Law:
+    """The law of the rate of the prior mean of F: a point mass if it is known."""
+    prior, weights = post.prior.rate, post.weights
+    if post.span is None or not isinstance(prior, GammaPrior):
+        return Table(Weights(jnp.ones(1)), post.nodes)
+    by_node = replace(weights, values=weights.values.reshape(post.log_mass.shape).sum(axis=0))
+    return Smooth(by_node, post.nodes, post.span, prior)
 
 
-def covariance(joint: Joint) -> Estimate:
-    """Of N and the rate."""
-    weights = joint.weights
-    hidden, rate = (x - weights.mean(x) for x in (joint.hidden, joint.rate / weights.mean(joint.rate)))
+def covariance(post: Posterior) -> Estimate:
+    """The covariance of N and the rate, and its error in the sense of `Law`."""
+    weights = post.weights
+    hidden, rate = (x - weights.mean(x) for x in (post.hidden, post.rate / weights.mean(post.rate)))
     value, error = weights.estimate(hidden * rate)
-    return value * weights.mean(joint.rate), error / (1 + weights.mean(joint.hidden))
+    return value * weights.mean(post.rate), error / (1 + weights.mean(post.hidden))
 
 
-def reliability(joint: Joint, mission: Array, least: Array) -> Reliability:
-    """Given that at least `least` faults remain; NaN if that cannot be."""
-    log_mass = jnp.where((joint.hidden >= least).reshape(joint.log_mass.shape), joint.log_mass, -jnp.inf)
+def reliability(post: Posterior, mission: ArrayLike, given_remaining: ArrayLike = False) -> Law:
+    """The law of the chance of no failure in (end, end + mission].
+
+    With `given_remaining`, it is that given that a fault remains, and NaN if none can.
+    """
+    log_mass = jnp.where(
+        (post.hidden >= given_remaining).reshape(post.log_mass.shape), post.log_mass, -jnp.inf
+    )
     one = jnp.where(jnp.max(log_mass) > -jnp.inf, 1.0, jnp.nan)
-    weights = replace(joint, log_mass=jnp.where(one == 1, log_mass, 0.0)).weights
-    return Reliability(weights, one * joint.hidden, *_ahead(joint, mission), one)
+    weights = replace(post, log_mass=jnp.where(one == 1, log_mass, 0.0)).weights
+    return Reliability(weights, one * post.hidden, *_ahead(post, mission), one)
 
 
-def future_failures(joint: Joint, horizon: Array) -> FutureFailures:
-    return FutureFailures(joint.weights, joint.hidden, *_ahead(joint, horizon))
+def future_failures(post: Posterior, horizon: ArrayLike) -> Law:
+    """The law of the number of failures in (end, end + horizon]."""
+    return FutureFailures(post.weights, post.hidden, *_ahead(post, horizon))

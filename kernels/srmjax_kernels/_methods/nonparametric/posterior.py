@@ -9,60 +9,102 @@ Polya's urn gives
 where (x)_n = x (x + 1) ... (x + n - 1).
 """
 
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from srmjax_kernels._laws.law import pytree
+from srmjax_kernels._laws.law import TOLERANCE
 from srmjax_kernels._laws.mixture import Weights
+from srmjax_kernels._methods.jelinski_moranda.continuous import mle
 from srmjax_kernels._numerics.elementary import log, log1mexp
+from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.special import lgamma, log_rising
-from srmjax_kernels._numerics.status import require_x64
+from srmjax_kernels._numerics.special.gamma import as_floats
+from srmjax_kernels._numerics.status import Status, require_x64
 from srmjax_kernels._numerics.trapezoid import Span, locate, log_sum
 from srmjax_kernels._process.likelihood import Counts, Failures, n_failures
 from srmjax_kernels._process.model import GammaPrior
 
-NODES = (64, 256)  # of the rule over an unknown rate, at each level of refinement
+RATE_NODES = (64, 256)  # of the quadrature over an unknown rate, at each level of refinement
 
 
-class Belief(NamedTuple):
+class Prior(NamedTuple):
+    """The prior on F, whose mean is exponential with this `rate` and is worth `weight` faults, and that on N.
+
+    `log_faults` holds log P(N = k), log P(N = k + 1), ..., from the number k of failures in the data up.
+    No larger N is allowed, and -inf pads it.
+    """
+
     weight: Float[Array, ""]
     rate: Float[Array, ""] | GammaPrior
-    log_prior: Float[Array, " m"]  # of N = k, k + 1, ...; pad with -inf to a multiple of 16
+    log_faults: Float[Array, " m"]
 
 
 @pytree
-class Joint:
-    """The posterior of (m, rate) as a table. Its properties have an entry for each cell, flattened."""
+class Posterior:
+    """The joint posterior of the number m of hidden faults and of the rate, as a table."""
 
-    belief: Belief
+    prior: Prior
     data: Failures
-    rates: Float[Array, " nodes"]
-    span: Span | None  # where the nodes lie, if the rate is unknown
-    log_mass: Float[Array, "m nodes"]  # the log joint density, with the rule's weights
+    nodes: Float[Array, " nodes"]  # the table's rates: just one if the rate is known
+    span: Span | None  # where they lie, if it is unknown
+    log_mass: Float[Array, "m nodes"]  # the log joint density, with the quadrature's weights
+    has_evidence: Array  # whether the table sums to p(data)
+
+    @property
+    def status(self) -> Array:
+        """IMPROPER if there is no posterior, and NOT_CONVERGED if the rate needs a higher `level`."""
+        status = jnp.where(self.error <= TOLERANCE, Status.OK, Status.NOT_CONVERGED)
+        return jnp.where(jnp.isfinite(jnp.max(self.log_mass)), status, Status.IMPROPER)
+
+    @property
+    def error(self) -> Array:
+        """That of the quadrature over the rate, in the sense of `Law`: 0 if the rate is known."""
+        return self.weights.error(jnp.ones(()))
+
+    @property
+    def log_evidence(self) -> Array:
+        """log p(data); NaN under an improper prior, and for a posterior made of draws."""
+        return jnp.where(self.has_evidence, log_sum(self.log_mass.ravel(), jnp.ones(())), jnp.nan)
+
+    @property
+    def n_max_influence(self) -> Array:
+        """d log E(m) / d log(the largest m allowed): 1 if that limit decides the answer, and 0 if not."""
+        weights, hidden, log_faults = self.weights, self.hidden, self.prior.log_faults
+        most = jnp.max(jnp.arange(len(log_faults)) * (log_faults > -jnp.inf))
+        mean, last = weights.mean(hidden), weights.mean(hidden == most)
+        before = weights.mean(hidden * (hidden < most)) / weights.mean(hidden < most)
+        influence = jnp.where(mean > 0, most * last * (most - before) / mean, 0.0)
+        return jnp.where(jnp.isnan(before), 1.0, influence)
+
+    # The rest have an entry for each cell of the table, flattened.
 
     @property
     def weights(self) -> Weights:
+        require_x64()  # every answer starts here
         mass = jnp.exp(self.log_mass - jnp.max(self.log_mass)).ravel()
-        return Weights(mass / jnp.sum(mass), () if self.span is None else self.rates.shape)
+        return Weights(mass / jnp.sum(mass), () if self.span is None else self.nodes.shape)
 
     @property
     def hidden(self) -> Array:
         return lax.broadcasted_iota(jnp.float64, self.log_mass.shape, 0).ravel()
 
     @property
-    def total(self) -> Array:
+    def faults(self) -> Array:
         return n_failures(self.data) + self.hidden
 
     @property
     def rate(self) -> Array:
-        return jnp.broadcast_to(self.rates, self.log_mass.shape).ravel()
+        return jnp.broadcast_to(self.nodes, self.log_mass.shape).ravel()
 
     def alpha(self, t: ArrayLike) -> Array:
-        return self.belief.weight * jnp.exp(-self.rate * t)
+        """The prior mass of F beyond t."""
+        return self.prior.weight * jnp.exp(-self.rate * t)
 
 
 def log_multiset(log_a: Array, n: ArrayLike) -> Array:
@@ -88,37 +130,56 @@ def _log_found(weight: Array, rates: Array, data: Failures) -> Array:
     return distinct * (log(weight) + log(rates)) - rates * exposure - jnp.sum(log(jnp.maximum(tied, 1.0)))
 
 
-def posterior(belief: Belief, data: Failures, level: int = 0) -> Joint:
-    """The exact posterior. Times must be sorted, padding included."""
+@partial(jax.jit, static_argnames="level")
+def posterior(prior: Prior, data: Failures, level: int = 0) -> Posterior:
+    """The exact posterior. `level`, 0 or 1 and static, sets the number of nodes for an unknown rate.
+
+    Failure times must be sorted. If they are not, the status is IMPROPER.
+    """
     require_x64()
-    weight, prior, log_prior = belief
-    hidden = jnp.arange(len(log_prior), dtype=jnp.float64)
-    by_total = log_prior - log_multiset(log(weight), n_failures(data) + hidden)
+    weight, log_faults, points, counts, end = as_floats(prior.weight, prior.log_faults, *data)
+    # Padding takes the time of the failure before it, so that it parts no tie.
+    rising = points if isinstance(data, Counts) else lax.cummax(jnp.where(counts > 0, points, 0.0))
+    data, exists = type(data)(rising, counts, end), jnp.all((rising == points) | (counts == 0))
+    k, hidden = n_failures(data), jnp.arange(len(log_faults), dtype=jnp.float64)
+    by_total = log_faults - log_multiset(log(weight), k + hidden)
 
     def log_joint(rates: Array) -> Array:
-        unseen = log_multiset(log(weight) - rates * data.end, hidden[:, None])
+        unseen = log_multiset(log(weight) - rates * end, hidden[:, None])
         return by_total[:, None] + unseen + _log_found(weight, rates, data)
 
-    if not isinstance(prior, GammaPrior):
-        return Joint(belief, data, prior[None], None, log_joint(prior[None]))
+    if not isinstance(prior.rate, GammaPrior):
+        known = jnp.asarray(prior.rate, jnp.float64)
+        log_mass = jnp.where(exists, log_joint(known[None]), -jnp.inf)
+        return Posterior(Prior(weight, known, log_faults), data, known[None], None, log_mass, exists)
+
+    rate = GammaPrior(*as_floats(*prior.rate))
 
     def log_density(u: Array) -> Array:
-        values = log_joint(prior.value(u)) + prior.log_density(u)
+        values = log_joint(rate.value(u)) + rate.log_density(u)
         return jnp.where(jnp.isnan(values), -jnp.inf, values)
 
+    # Zeros in the prior can leave the rate free to go to 0 or to infinity.
+    exists &= rate.proper() | (k > 0)
+    if isinstance(data, Counts):
+        exists &= (rate.rate > 0) | (counts[0] < k)
     span, _ = locate(lambda u: log_sum(log_density(u).T, jnp.ones(())), 32)
-    u, steps = span.nodes(NODES[level])
-    return Joint(belief, data, prior.value(u), span, log_density(u) + log(steps))
+    u, steps = span.nodes(RATE_NODES[level])
+    log_mass, prior = (
+        jnp.where(exists, log_density(u) + log(steps), -jnp.inf),
+        Prior(weight, rate, log_faults),
+    )
+    return Posterior(prior, data, rate.value(u), span, log_mass, exists & rate.proper())
 
 
-def review(joint: Joint) -> tuple[Array, Array, Array, Array]:
-    """The log evidence, the rule's error, E(m), and d log E(m) / d log(the largest m allowed)."""
-    weights, hidden = joint.weights, joint.hidden
-    allowed = jnp.arange(len(joint.belief.log_prior)) * (joint.belief.log_prior > -jnp.inf)
-    most = jnp.max(allowed)
-    mean, last = weights.mean(hidden), weights.mean(hidden == most)
-    before = weights.mean(hidden * (hidden < most)) / weights.mean(hidden < most)
-    influence = jnp.where(mean > 0, most * last * (most - before) / mean, 0.0)
-    error = weights.error(jnp.ones_like(hidden))
-    log_evidence = log_sum(joint.log_mass.ravel(), jnp.ones(()))
-    return log_evidence, error, mean, jnp.where(jnp.isnan(before), 1.0, influence)
+@jax.jit
+def default_rate(data: Failures, n_max: ArrayLike) -> tuple[Array, Array]:
+    """The Jelinski-Moranda MLE of the rate with at most `n_max` faults, and a status.
+
+    The status is BOUNDARY if the data do not decide the rate, which is then a stand-in: the best one at
+    N = n_max, or 1 / end if there are no failures, or 2 / (the first interval) if they all lie in that.
+    """
+    found, k = mle(data, n_max), jnp.sum(jnp.asarray(data[1]))
+    stand_in, finite = jnp.where(k == 0, 1 / data.end, 2 / data[0][0]), jnp.isfinite(found.rate)
+    decided = finite & ((found.faults < n_max) | (k >= n_max))
+    return jnp.where(finite, found.rate, stand_in), jnp.where(decided, Status.OK, Status.BOUNDARY)

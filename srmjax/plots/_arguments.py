@@ -40,9 +40,10 @@ def accept(plot: str, value: Any, *kinds: type) -> None:
 def data_of(result: Any) -> Data:
     if isinstance(result, Data):
         return result
-    if isinstance(result, NonparametricPosterior):
-        return result._inputs.data
-    return result.data if isinstance(result, Assessment) else result._problem.data
+    if isinstance(result, Assessment):
+        return result.data
+    inputs: Any = result._inputs if isinstance(result, NonparametricPosterior) else result._problem
+    return inputs.data
 
 
 def level_of(result: Any, level: float | None) -> float:

@@ -39,7 +39,7 @@ def _outcome(post: nonparametric.Posterior) -> Any:
 class NonparametricPosterior(Posterior):
     """Its parameters are `faults`, the total N, and the base `rate`.
 
-    With a sampler, the chains give the law of N. All else is known given N, so adds no Monte Carlo error.
+    With a sampler, the chains give the law of N. Every other answer is exact given N.
     """
 
     def __init__(self, inputs: Inputs, sampler: Sampler | None) -> None:
@@ -60,9 +60,7 @@ class NonparametricPosterior(Posterior):
 
     def remaining(self) -> Marginal:
         """The number of faults not yet found. Its pmf(0) is the chance that none is left."""
-        return Marginal(
-            "remaining", self._source, nonparametric.remaining, support=self._hidden_support, discrete=True
-        )
+        return self._count("remaining", nonparametric.remaining)
 
     def reliability(self, mission: ArrayLike, *, given_remaining: bool = False) -> Marginal:
         """The chance of no failure in (end, end + mission]; or that chance, given that a fault remains."""
@@ -71,15 +69,8 @@ class NonparametricPosterior(Posterior):
 
     def future_failures(self, horizon: ArrayLike) -> Marginal:
         """The number of failures in (end, end + horizon]."""
-        horizon, support = _validate.nonnegative(horizon, "horizon"), self._hidden_support
-        return Marginal(
-            "future failures",
-            self._source,
-            nonparametric.future_failures,
-            [horizon],
-            support=support,
-            discrete=True,
-        )
+        horizon = _validate.nonnegative(horizon, "horizon")
+        return self._count("future failures", nonparametric.future_failures, horizon)
 
     def discovery_cdf(self, t: ArrayLike) -> Marginal:
         """F(t), the chance that a fault is found by time t.
@@ -87,20 +78,18 @@ class NonparametricPosterior(Posterior):
         Past the end of test, and inside an interval with counted failures, its moments are exact and
         the rest comes from 16,384 independent draws.
         """
-        return self._of_f("F", nonparametric.discovery_cdf, t, 1)
+        return self._discovered("F", nonparametric.discovery_cdf, t, 1)
 
     def mean_value(self, t: ArrayLike) -> Marginal:
         """N F(t), the expected number of failures by time t in a test like this one."""
-        return self._of_f("mean value", nonparametric.mean_value, t, self._inputs.n_max.max())
+        return self._discovered("mean value", nonparametric.mean_value, t, self._inputs.n_max.max())
 
     def cov(self, first: str, second: str) -> Values:
         """The covariance of two parameters."""
         if self._index(first) == self._index(second):
             return self[first].var()
-        covariance = self._source.evaluate(
-            lambda post, _: rowwise(nonparametric.covariance, post), "the covariance"
-        )
-        return self._shaped(covariance)
+        cov = self._source.evaluate(lambda post, _: rowwise(nonparametric.covariance, post), "the covariance")
+        return self._shaped(cov)
 
     def intensity(self, t: ArrayLike) -> NoReturn:
         raise DataError(f"there is no intensity or MTBF, {_DISCRETE}: ask for future_failures or reliability")
@@ -151,11 +140,13 @@ class NonparametricPosterior(Posterior):
     def _shaped(self, column: np.ndarray) -> Values:
         return column.reshape(self._shape).copy()[()]
 
-    @property
-    def _hidden_support(self) -> tuple[float, float]:
-        return 0, float(np.max(self._inputs.n_max - self._inputs.seen))
+    def _count(self, name: str, law: Any, *arguments: Floats) -> Marginal:
+        """The marginal of a count of the faults not yet found."""
+        most = np.max(self._inputs.n_max - self._inputs.seen)
+        return Marginal(name, self._source, law, arguments, support=(0, float(most)), discrete=True)
 
-    def _of_f(self, name: str, law: Any, t: ArrayLike, top: float) -> Marginal:
+    def _discovered(self, name: str, law: Any, t: ArrayLike, top: float) -> Marginal:
+        """The marginal of F(t) or N F(t). Failure times give it a closed form until the end of test."""
         t, batch = _validate.nonnegative(t, "t"), self._inputs.batch
         closed = t.max(initial=0) <= batch.end.min() and all(b.kind == "times" for b in batch._blocks)
         source, law = (self._source, _CLOSED_FORM[law]) if closed else (self._roomy, law)

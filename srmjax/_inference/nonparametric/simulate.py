@@ -54,17 +54,12 @@ def _blocks(rows: Rows, times: Floats, end: float) -> list[Block]:
     seen = times <= end
     sizes, inverse = np.unique(seen.sum(axis=1), return_inverse=True)
     widths = np.array([bucket(max(3, int(n))) for n in sizes])[inverse]
-    return [
-        Block(
-            "times",
-            rows[own],
-            np.minimum(times[own, :w], end),
-            seen[own, :w].view(np.uint8),
-            np.full(own.sum(), end),
-        )
-        for w in np.unique(widths)
-        for own in [widths == w]
-    ]
+    blocks = []
+    for width in np.unique(widths):
+        own = widths == width
+        points, counts = np.minimum(times[own, :width], end), seen[own, :width].view(np.uint8)
+        blocks.append(Block("times", rows[own], points, counts, np.full(len(points), end)))
+    return blocks
 
 
 def _parameters(prior: Prior, size: int, given: dict[str, Any], seed: int) -> dict[str, Floats]:
@@ -85,10 +80,8 @@ def _parameters(prior: Prior, size: int, given: dict[str, Any], seed: int) -> di
     table = nonparametric.Prior._make((prior.weight, rate, logs))
     drawn = map_rows(lambda rows: _sample_prior(keys(seed, rows), table), np.arange(size), 64)
     given = {"faults": drawn[0], "rate": drawn[1]} | given
-    faults, rates = (
-        _validate.nonnegative(given["faults"], "faults"),
-        _validate.positive(given["rate"], "rate"),
-    )
+    faults = _validate.nonnegative(given["faults"], "faults")
+    rates = _validate.positive(given["rate"], "rate")
     _validate.require(faults == np.floor(faults), faults, "faults", "it must be a whole number")
     if not {faults.shape, rates.shape} <= {(), (size,)}:
         raise DataError("each of params must be one value, or one for each data set")

@@ -13,7 +13,7 @@ from bench import datasets, faults_left
 from srmjax import DataError, FailureCounts, FailureTimes, FitWarning
 from srmjax._cli import main
 from srmjax._runner import store as _executables
-from srmjax_kernels._methods.forecast.trends import TREND
+from srmjax_kernels.forecast import TREND
 
 COSTS = ["--cost-testing", "1", "--cost-before", "5", "--cost-after", "50"]
 

@@ -23,6 +23,8 @@ CALLS = {
     "gibbs": lambda key, x: kernels.gibbs(key, MODEL, DATA, draws=10),
     "log_evidence": lambda key, x: kernels.log_evidence(MODEL, DATA._replace(end=64 + x)),
     "log_likelihood": lambda key, x: kernels.log_likelihood(families.GAMMA, 50.0, (x, 0.1), DATA),
+    "future_failures": lambda key, x: kernels.future_failures(kernels.forecast.fit(DATA), x).ppf(0.9),
+    "release_time": lambda key, x: kernels.release_time(kernels.forecast.fit(DATA), 0.9, x).ppf(0.9),
     "log_incomplete_gamma": lambda key, x: kernels.log_incomplete_gamma(x, x),
     "sample_gamma": kernels.sample_gamma,
     "sample_log_gamma": kernels.sample_log_gamma,

@@ -3,9 +3,9 @@
 They need float64, so call them inside `with jax.enable_x64(True):`.
 """
 
-from srmjax_kernels import families, imprecise, jelinski_moranda, nonparametric
+from srmjax_kernels import families, forecast, imprecise, jelinski_moranda, nonparametric
 from srmjax_kernels._laws.law import TOLERANCE, Law
-from srmjax_kernels._laws.posterior import Posterior
+from srmjax_kernels._laws.posterior import Posterior, future_failures, release_time
 from srmjax_kernels._methods.fits import exact, gibbs, log_evidence, variational
 from srmjax_kernels._methods.nonparametric.gibbs import beta_stacy_increments
 from srmjax_kernels._numerics.special import log_incomplete_gamma
@@ -43,6 +43,8 @@ __all__ = [
     "exact",
     "expected_counts",
     "families",
+    "forecast",
+    "future_failures",
     "gibbs",
     "imprecise",
     "jelinski_moranda",
@@ -50,6 +52,7 @@ __all__ = [
     "log_incomplete_gamma",
     "log_likelihood",
     "nonparametric",
+    "release_time",
     "sample_gamma",
     "sample_log_gamma",
     "sample_poisson",

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from srmjax._assess.predictive import Predictive, count_until
+from srmjax._assess.predictive import Predictive
 from srmjax._data import Data, FailureCounts, FailureTimes
 from srmjax._validate import Floats
 
@@ -35,6 +35,7 @@ def score(quantiles: Floats, observed: int, seen: int) -> float:
 
 
 def backtest(data: Data, level: float) -> list[Trial]:
+    """A trial for each cut that has enough data, with intervals at `level`."""
     # Rounding keeps (1 - 0.9) / 2 the same quantile as 0.05.
     levels = np.append(LEVELS, np.round([0.5, (1 - level) / 2, (1 + level) / 2], 15))
     trials = []
@@ -49,6 +50,13 @@ def backtest(data: Data, level: float) -> list[Trial]:
         outcome = lower <= observed <= upper, score(np.array(quantiles), observed, seen)
         trials.append(Trial(share, start, stop, seen, observed, median, lower, upper, *outcome))
     return trials
+
+
+def count_until(data: Data, times: Floats) -> np.ndarray:
+    """The failures up to each time. One that is on a time stays on it in any unit, despite rounding."""
+    if isinstance(data, FailureTimes):
+        return np.searchsorted(data.times, times * (1 + 1e-12), "right")
+    return np.append(0, np.cumsum(data.counts))[np.searchsorted(data.ends, times * (1 + 1e-12), "right")]
 
 
 def _time_at(data: Data, share: float) -> float:

@@ -1,4 +1,4 @@
-"""The predictive model of one data set, and what it says."""
+"""The core's forecast of one data set, with its arguments checked and its answers labelled."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -8,16 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from srmjax import _validate
-from srmjax._data import Data, FailureTimes
+from srmjax._batch import Batch
+from srmjax._data import Data
 from srmjax._errors import DataError, warn
 from srmjax._posterior.marginal import Marginal
 from srmjax._runner import Part, Source, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels._laws import quantities
-from srmjax_kernels._laws.law import Law
-from srmjax_kernels._laws.release import release_time
-from srmjax_kernels._methods.forecast import filter as kernels
-from srmjax_kernels._methods.forecast.trends import FALL, FORMS, N_BOUNDED, SCALE, SHAPE
+from srmjax_kernels import Law, forecast, future_failures, release_time
 
 CLEAR = 0.9  # a trend with this probability counts as shown
 REACH = 3  # release times are given up to this many further lengths of the test
@@ -42,12 +39,10 @@ class Predictive:
 
     def __init__(self, data: Data) -> None:
         self.data = data
-        ends, counts = _bin(data)
-        padding = 0, kernels.BINS - len(ends)
-        padded: Any = np.pad(ends, padding, "edge")[None], np.pad(counts * 1.0, padding)[None]
-        self._bins = kernels.Bins(*padded)
-        self._forecast = _run(kernels.forecast, self._bins)
-        self._source = Source((), [Part(_ONE, lambda *_: self._forecast.mixture, (1,))])
+        (block,) = Batch([data])._blocks
+        # Binned apart, so that one compiled filter serves data of every kind and length.
+        self._post = _run(forecast.fit, _run(forecast.binned, block.take(_ONE), elements=block.width))
+        self._source = Source((), [Part(_ONE, lambda *_: self._post, (1,))])
 
     @cached_property
     def growth(self) -> float:
@@ -55,49 +50,46 @@ class Predictive:
 
         NaN if there is nothing to compare: fewer than two failures, or a single interval.
         """
-        if self.data.n_failures < 2 or self._bins.ends[0, 0] == self.data.end:
-            return np.nan
-        return float(self.intensity().cdf(self.data.n_failures / self.data.end))
+        return float(_run(forecast.growth, self._post, elements=self._post.drift.size)[0])
 
     @property
     def weights(self) -> dict[str, float]:
         """The posterior probability of each form of trend."""
-        mixture = self._forecast.mixture
-        totals = np.bincount(mixture.theta[0][0].astype(int), mixture.weights.values[0], len(FORMS))
-        return dict(zip(FORMS, totals.tolist(), strict=True))
+        return dict(zip(forecast.PRIORS["form"], self._post.forms[0].tolist(), strict=True))
 
     @property
     def finite(self) -> float:
         """The probability that the trend levels off, so that the number of faults is finite."""
-        return min(sum(list(self.weights.values())[:N_BOUNDED]), 1.0)
+        return float(self._post.finite[0])
 
     @property
     def priors(self) -> dict[str, str]:
         """What was assumed, in words."""
+        priors = forecast.PRIORS
         return {
-            "form": ", ".join(f"{name} 1/{1 / weight:.0f}" for name, weight in FORMS.items()),
-            "shape": _log_normal(*SHAPE) + "; 1 if logarithmic, at most 1 for the power law",
-            "scale": _log_normal(SCALE[0] * self.data.end, SCALE[1]),
-            "fall": _log_normal(*FALL) + ", for log(1 + end / scale) if logarithmic",
+            "form": ", ".join(f"{name} 1/{1 / weight:.0f}" for name, weight in priors["form"].items()),
+            "shape": _log_normal(*priors["shape"]) + "; 1 if logarithmic, at most 1 for the power law",
+            "scale": _log_normal(priors["scale"][0] * self.data.end, priors["scale"][1]),
+            "fall": _log_normal(*priors["fall"]) + ", for log(1 + end / scale) if logarithmic",
             "level": f"exponential, with mean {self.data.n_failures + 1:,} failures over the test",
-            "drift": _log_normal(*kernels.DRIFT),
-            "dispersion": ", ".join(f"{x:g}" for x in kernels.DISPERSIONS)
-            + ", each half as likely as the last",
+            "drift": _log_normal(*priors["drift"]),
+            "dispersion": "".join(f"{x:g}, " for x in priors["dispersion"])
+            + "each half as likely as the last",
         }
 
     def future_failures(self, horizon: ArrayLike) -> Marginal:
         """The number of failures in (end, end + horizon]."""
         horizon = _validate.nonnegative(horizon, "horizon")
-        return self._marginal("future failures", quantities.future_failures, horizon, discrete=True)
+        return self._marginal("future failures", future_failures, horizon, discrete=True)
 
     def intensity(self, after: ArrayLike = 0.0) -> Marginal:
         """The failure rate after this much further testing."""
-        return self._marginal("intensity", kernels.intensity, _validate.nonnegative(after, "after"))
+        return self._marginal("intensity", forecast.intensity, _validate.nonnegative(after, "after"))
 
     def reliability(self, mission: ArrayLike, after: ArrayLike = 0.0) -> Marginal:
         """The chance of no failure in a mission that starts after this much further testing."""
         times = _validate.nonnegative(mission, "mission"), _validate.nonnegative(after, "after")
-        return self._marginal("reliability", kernels.reliability, *times, support=(0, 1))
+        return self._marginal("reliability", forecast.reliability, *times, support=(0, 1))
 
     def remaining(self) -> Marginal:
         """The number of faults not yet found, given that it is finite. Warns if the data cannot bound it."""
@@ -124,40 +116,34 @@ class Predictive:
 
     def fitted(self) -> Fitted:
         """The expected number of failures in each part of the test, with hindsight."""
-        ends, counts = _bin(self.data)
-        expected = _run(kernels.fitted, self._forecast, self._bins)[0]
-        return Fitted(np.append(0, ends), counts * 1.0, expected[: len(ends)])
+        ends, counts = self._post.bins.ends[0], self._post.bins.counts[0]
+        used = np.diff(ends, prepend=0) > 0
+        return Fitted(
+            np.append(0, ends[used]), counts[used], _run(forecast.fitted_counts, self._post)[0, used]
+        )
 
     def _marginal(self, name: str, law: Callable[..., Law], *arguments: ArrayLike, **traits: Any) -> Marginal:
         return Marginal(name, self._source, law, arguments, **traits)
 
     def _faults_left(self) -> Marginal:
-        return self._marginal("remaining", kernels.remaining, discrete=True)
+        return self._marginal("remaining", forecast.remaining, discrete=True)
 
     def _release_time(self, reliability: ArrayLike, mission: ArrayLike) -> Marginal:
         target = _validate.probability(reliability, "reliability")
         return self._marginal("release time", release_time, target, _validate.positive(mission, "mission"))
 
     def _cheapest(self, testing: float, before: float, after: float) -> Cheapest:
-        # A fault that testing finds is one fewer for users to find, so the total number cancels.
-        low, high, money = 0.0, REACH * self.data.end, max(testing, before, after)
-        for zoom in range(3):
-            times = np.linspace(low, high, 128)
-            found = _run(kernels.expected_failures, self._forecast.mixture, times[None])[0]
-            savings = (after - before) / money * found - testing / money * times
-            best = int(savings.argmax())
-            if zoom == 0 and best == len(times) - 1:
-                return Cheapest(np.inf, np.nan)
-            low, high = times[np.clip([best - 1, best + 1], 0, len(times) - 1)]
-        return Cheapest(float(times[best]), abs(float(savings[best])) * money)
+        arguments = np.array([[testing], [before], [after], [REACH * self.data.end]])
+        return Cheapest(*(x.item() for x in _run(forecast.cheapest_release, self._post, *arguments)))
 
     def _why_no_growth(self) -> str | None:
+        """Why growth does not count as shown, or None if it does."""
         if np.isnan(self.growth):
             return "there are too few data to show a trend"
         return None if self.growth >= CLEAR else "there is no clear growth yet"
 
     def _why_no_total(self) -> str | None:
-        """A total is given once it is more likely than not that most of the faults have been found."""
+        """Why no number of faults left is given, or None if most faults have probably been found."""
         if doubt := self._why_no_growth():
             return doubt
         found_most = self.finite * self._faults_left().cdf(self.data.n_failures)
@@ -174,26 +160,9 @@ def checked_costs(costs: ArrayLike) -> tuple[float, float, float]:
     )
 
 
-def count_until(data: Data, times: Floats) -> np.ndarray:
-    """The failures up to each time. One that is on a time stays on it in any unit, despite rounding."""
-    if isinstance(data, FailureTimes):
-        return np.searchsorted(data.times, times * (1 + 1e-12), "right")
-    return np.append(0, np.cumsum(data.counts))[np.searchsorted(data.ends, times * (1 + 1e-12), "right")]
-
-
-def _bin(data: Data) -> tuple[Floats, np.ndarray]:
-    """Ends and counts of at most BINS bins, as even as the data's own intervals allow."""
-    ends = data.end * (np.arange(1, kernels.BINS + 1) / kernels.BINS)
-    if not isinstance(data, FailureTimes):
-        if len(data.ends) <= kernels.BINS:
-            return data.ends, data.counts
-        nearest = np.searchsorted(data.ends[:-1] + np.diff(data.ends) / 2, ends[:-1] * (1 + 1e-12))
-        ends = np.unique(np.append(data.ends[nearest], data.end))
-    return ends, np.diff(count_until(data, ends), prepend=0)
-
-
-def _run(kernel: Callable[..., Any], *args: Any) -> Any:
-    return map_rows(lambda _: rowwise(kernel, *args), _ONE, 1)
+def _run(kernel: Callable[..., Any], *args: Any, elements: int | None = None) -> Any:
+    """A kernel's answer for a batch of one data set."""
+    return map_rows(lambda _: rowwise(kernel, *args, elements=elements), _ONE, 1)
 
 
 def _log_normal(median: float, sd: float) -> str:

@@ -18,7 +18,7 @@ from srmjax._validate import Floats
 from srmjax_kernels._laws import quantities
 from srmjax_kernels._laws.mixture import Mixture
 from srmjax_kernels._laws.release import release_time
-from srmjax_kernels._methods.forecast import filter as _forecast
+from srmjax_kernels._methods.forecast.answers import later_reliability
 from srmjax_kernels._numerics.status import Status
 
 
@@ -43,7 +43,7 @@ def _log_mass(state: Any, _: Rows) -> tuple[Floats, Floats]:
 
 def of(problem: Problem, law: Callable[..., Any], bound: tuple[float, ...], exact: bool) -> Tails | None:
     """The far look for a quantity, whose `law` takes the `bound` scalars before the marginal's own."""
-    if not problem.spec.integrable or law in (quantities.reliability, _forecast.reliability, release_time):
+    if not problem.spec.integrable or law in (quantities.reliability, later_reliability, release_time):
         return None
 
     def log_expectation(method: str, x: float, scalars: tuple[float, ...]) -> Floats:

@@ -24,7 +24,7 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 
 import srmjax_kernels
 from srmjax_kernels import families
-from srmjax_kernels._methods.forecast.trends import TREND
+from srmjax_kernels.forecast import TREND
 
 # Curves compare by identity, so they are stored by name.
 _NAMED = {"TREND": TREND} | {name: getattr(families, name) for name in families.__all__}

@@ -2,10 +2,10 @@
 
 Given a trend, a drift and a dispersion, a gamma-Poisson filter follows the level through the bins of the
 test (a dynamic generalised linear model). Each such candidate is weighted by its prior and by how well it
-forecast every bin from those before. The result is a Mixture, so every derived quantity applies to it.
+forecast every bin from those before. The result is a Posterior, so the common quantities apply to it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,48 +13,77 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from srmjax_kernels._laws import quantities
-from srmjax_kernels._laws.gamma import GammaMixture, PoissonMixture
 from srmjax_kernels._laws.mixture import Mixture, Weights
-from srmjax_kernels._methods.forecast.trends import N_BOUNDED, TREND, log_normal_weights, trends
+from srmjax_kernels._laws.posterior import Posterior
+from srmjax_kernels._methods.forecast.bins import binned
+from srmjax_kernels._methods.forecast.trends import (
+    FALL,
+    FORMS,
+    N_BOUNDED,
+    SCALE,
+    SHAPE,
+    TREND,
+    log_normal_weights,
+    trends,
+)
 from srmjax_kernels._numerics.elementary import log, log1p
+from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.special import log_rising
-from srmjax_kernels._numerics.status import require_x64
+from srmjax_kernels._numerics.status import Status, require_x64
 from srmjax_kernels._process.curve import Theta
+from srmjax_kernels._process.likelihood import Counts, Failures
 
-BINS = 20
 # The level's squared coefficient of variation grows by the drift over one length of the test.
 DRIFTS, DRIFT = (1 / 64, 1 / 16, 1 / 4, 1.0, 4.0, 16.0), (1.0, 1.4)  # values; the log-normal prior on them
 DISPERSIONS = {1.0: 8 / 15, 2.0: 4 / 15, 4.0: 2 / 15, 8.0: 1 / 15}  # a bin's variance / mean: prior weight
 LEAD = 0.1  # the future's level is the present one after drifting for this share of the test
 _KEPT = 1024  # candidates kept of the bounded trends, and as many of the others
 
+# Each value's weight for "form" and "dispersion". The rest are log-normal: the median, and the sd of the log.
+PRIORS: dict[str, Any] = {
+    "form": FORMS,
+    "shape": SHAPE,
+    "scale": SCALE,
+    "fall": FALL,
+    "drift": DRIFT,
+    "dispersion": DISPERSIONS,
+}
+
 _Bin = tuple[Array, Array, Array]  # its length, each trend's exposure, and its count
 
 
-class Bins(NamedTuple):
-    """Counts in consecutive bins from time 0. Bins of length 0 are padding."""
+@pytree
+class Forecast(Posterior):
+    """The result of `fit`: a posterior of what comes after the end of test.
 
-    ends: Float[Array, " bins"]
-    counts: Float[Array, " bins"]
+    Its scale is the future's level, so it says nothing of earlier times: `fitted_counts` does.
+    """
 
-
-class Forecast(NamedTuple):
-    """The candidates kept: those with a bounded trend first. The mixture's scale is the future's level."""
-
-    mixture: Mixture
+    status: Array  # IMPROPER if the data have no probability
+    bins: Counts  # the data, as the filter saw them
+    forms: Float[Array, " 4"]  # the probability of each form of trend, in the order of PRIORS["form"]
+    finite: Array  # the probability that the trend levels off, so that the number of faults is finite
+    candidates: Mixture
     drift: Float[Array, " nodes"]
     dispersion: Float[Array, " nodes"]
 
+    @property
+    def log_evidence(self) -> Array:  # type: ignore[override]
+        """NaN: the filter gives weights, and no probability of the data that another model could match."""
+        return jnp.full_like(self.finite, jnp.nan)
+
+    def mixture(self) -> Mixture:
+        return self.candidates
+
 
 class _Level(NamedTuple):
-    """A gamma law."""
+    """The gamma law of the level, which multiplies the trend."""
 
     mean: Array
     shape: Array
 
 
-def _exposures(bins: Bins, theta: Theta) -> tuple[Array, Array, Array]:
+def _exposures(bins: Counts, theta: Theta) -> tuple[Array, Array, Array]:
     """For a test of length 1: each bin's length, each trend's share of G(1) in it, and G(1)."""
     starts = jnp.append(0.0, bins.ends[:-1])
     widths = (bins.ends - starts) / bins.ends[-1]  # subtract first, so that padding stays exactly 0
@@ -75,7 +104,7 @@ def _update(level: _Level, bin_: _Bin, drift: ArrayLike, dispersion: ArrayLike) 
     return _Level(after / (shape / level.mean + exposure / dispersion), after), jnp.where(width > 0, score, 0)
 
 
-def _start(bins: Bins, size: tuple[int, ...]) -> _Level:
+def _start(bins: Counts, size: tuple[int, ...]) -> _Level:
     return _Level(jnp.full(size, bins.counts.sum() + 1), jnp.ones(size))
 
 
@@ -85,8 +114,9 @@ def _thin(weights: Array) -> tuple[Array, Array]:
     return jnp.searchsorted(running, running[-1] * (np.arange(_KEPT) + 0.5) / _KEPT), running[-1]
 
 
-def forecast(bins: Bins) -> Forecast:
-    require_x64()
+def fit(data: Failures) -> Forecast:
+    """The forecast from one log of failures. It has no settings, and uses no random numbers."""
+    bins = binned(data)
     *theta, trend_prior = trends()
     drift, dispersion = (x.reshape(-1, 1) for x in np.meshgrid(DRIFTS, list(DISPERSIONS)))
     noise_prior = np.outer(list(DISPERSIONS.values()), log_normal_weights(np.array(DRIFTS), *DRIFT))
@@ -113,43 +143,26 @@ def forecast(bins: Bins) -> Forecast:
     log_rate = log(future * total[trend] / level.mean[noise, trend])
     weights, end = Weights(jnp.repeat(shares / shares.sum() / _KEPT, _KEPT)), bins.ends[-1]
     mixture = Mixture(TREND, end, weights, (form, shape, scale * end), future, log_rate)
-    return Forecast(mixture, drift, dispersion)
+    forms = jnp.where(form == np.arange(len(FORMS))[:, None], weights.values, 0.0).sum(axis=1)
+    status = jnp.where(jnp.isfinite(shares.sum()), Status.OK, Status.IMPROPER)
+    return Forecast(status, bins, forms, shares[0] / shares.sum(), mixture, drift, dispersion)
 
 
-def fitted(result: Forecast, bins: Bins) -> Float[Array, " bins"]:
-    """The expected count in each bin, given all of them."""
-    form, shape, scale = result.mixture.theta
-    widths, exposures, _ = _exposures(bins, (form, shape, scale / result.mixture.end))
+def fitted_counts(post: Forecast) -> Float[Array, " bins"]:
+    """The expected count in each of `post.bins`, given all of them: the level is smoothed backwards."""
+    require_x64()
+    bins, (form, shape, scale) = post.bins, post.candidates.theta
+    widths, exposures, _ = _exposures(bins, (form, shape, scale / bins.end))
 
     def forward(level: _Level, bin_: _Bin) -> tuple[_Level, _Level]:
-        level = _update(level, bin_, result.drift, result.dispersion)[0]
+        level = _update(level, bin_, post.drift, post.dispersion)[0]
         return level, level
 
     def backward(later: Array, now: tuple[_Level, Array]) -> tuple[Array, Array]:
         level, next_width = now
-        mean = level.mean + (later - level.mean) / (1 + level.shape * result.drift * next_width)
+        mean = level.mean + (later - level.mean) / (1 + level.shape * post.drift * next_width)
         return mean, mean
 
     last, levels = lax.scan(forward, _start(bins, form.shape), (widths, exposures, bins.counts))
     _, means = lax.scan(backward, last.mean, (levels, jnp.append(widths[1:], 0.0)), reverse=True)
-    return (means * exposures) @ result.mixture.weights.values
-
-
-def remaining(mixture: Mixture) -> PoissonMixture:
-    """Given that the trend is bounded."""
-    weights = jnp.where(mixture.theta[0] < N_BOUNDED, mixture.weights.values, 0.0)
-    return quantities.remaining(mixture._replace(weights=Weights(weights / weights.sum())))
-
-
-def intensity(mixture: Mixture, after: Array) -> GammaMixture:
-    log_slope = TREND.log_slope(mixture.end + after, *mixture.theta)
-    return GammaMixture(mixture.weights, mixture.shape, log_slope - mixture.log_rate)
-
-
-def reliability(mixture: Mixture, mission: Array, after: Array) -> quantities.Survival:
-    return quantities.reliability(mixture._replace(end=mixture.end + after), mission)
-
-
-def expected_failures(mixture: Mixture, horizons: Float[Array, " n"]) -> Float[Array, " n"]:
-    log_masses = TREND.log_window(mixture.end, horizons[:, None], *mixture.theta)
-    return (mixture.shape * jnp.exp(log_masses - mixture.log_rate)) @ mixture.weights.values
+    return (means * exposures) @ post.candidates.weights.values

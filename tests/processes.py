@@ -31,7 +31,7 @@ def run(command, cache, folder):
     process.start()
     process.join()
     out, err = ((folder / name).read_text() for name in ("stdout", "stderr"))
-    assert process.exitcode == 0, err
+    assert process.exitcode == 0, f"exit code {process.exitcode}: {err}"
     return out, err
 
 

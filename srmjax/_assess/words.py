@@ -36,7 +36,7 @@ def lines(said: Mapping[str, str]) -> list[str]:
 
 
 def percent(chance: float) -> str:
-    """Enough digits to tell a chance from 0 and from 1."""
+    """A chance as a percentage, with enough digits to tell it from 0 and from 1."""
     if min(chance, 1 - chance) < 1e-4:
         return "under 0.01%" if chance < 0.5 else "over 99.99%"
     return f"{chance:.{0 if 0.01 <= chance <= 0.99 else 1 if 0.001 <= chance <= 0.999 else 2}%}"

@@ -20,7 +20,7 @@ class Entry(NamedTuple):
 
 
 def files_in(paths: list[str], out: Path | None) -> list[str]:
-    """A folder stands for the files in it, but not hidden ones, Excel's locks, or our last result."""
+    """The files to read. A folder stands for its files, less hidden ones, Excel's locks and `out`."""
     files = []
     for path in paths:
         if not os.path.isdir(path):
@@ -41,7 +41,7 @@ def files_in(paths: list[str], out: Path | None) -> list[str]:
 
 
 def entries_in(file: str, options: Options, by: str | None) -> list[Entry]:
-    """At least one entry. A sheet that holds no failure data has none, and is reported as skipped."""
+    """A file's data sets, or why it has none. A sheet without failure data is reported as skipped."""
     entries, skipped, source = [], [], printable(name_of(file))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
@@ -49,7 +49,7 @@ def entries_in(file: str, options: Options, by: str | None) -> list[Entry]:
         def add(name: str, found: Data | DataError) -> None:
             try:
                 if options.runs and not isinstance(found, DataError):
-                    as_runs(found)  # in the batch, it would refuse the others with it
+                    as_runs(found)  # checked now, since in the batch one bad data set would stop all
             except DataError as error:
                 found = error
             data, said = (

@@ -16,7 +16,7 @@ COLUMNS = ("mean", "sd", "lower", "upper")
 
 @dataclass(frozen=True)
 class Answer:
-    """For a batch, each number has a leading axis of data sets."""
+    """The numbers that a command prints. For a batch, each has a leading axis of data sets."""
 
     method: str
     priors: dict[str, str]
@@ -29,6 +29,8 @@ class Answer:
 
 @dataclass(frozen=True)
 class Job:
+    """A model with its method and settings. Call it on a data set or a batch to fit it."""
+
     model: Any
     method: str | None
     options: dict[str, Any]
@@ -104,7 +106,7 @@ def _words(priors: Any) -> dict[str, str]:
 
 
 def prior_line(priors: dict[str, str]) -> str:
-    """A distribution follows ~, and a value follows =."""
+    """The priors as one line, with ~ before a distribution and = before a fixed value."""
     parts = (
         f"{name} {'~' if text[0].isalpha() and ' ' in text else '='} {text}" for name, text in priors.items()
     )
@@ -112,7 +114,7 @@ def prior_line(priors: dict[str, str]) -> str:
 
 
 def flattened(diagnostics: dict[str, Any]) -> dict[str, Any]:
-    """The numbers among them. An entry with a value for each parameter is spread out, as "omega_r_hat"."""
+    """The numeric diagnostics by name. One that has a value for each parameter becomes "omega_r_hat" etc."""
     flat: dict[str, Any] = {}
     for measure, value in diagnostics.items():
         flat |= (

@@ -85,7 +85,7 @@ def job_from(choices: dict[str, Any]) -> Job:
 
 
 def _one_of(given: str, names: Iterable[str], what: str) -> str:
-    """In any case, and with or without hyphens."""
+    """The name that `given` spells or abbreviates, in any case and with or without hyphens."""
     known = {key(name): name for name in names}
     known |= {key(alias): name for alias, name in _ALIASES.items() if name in names}
     if key(given) not in known:

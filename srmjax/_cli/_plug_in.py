@@ -2,15 +2,13 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from srmjax import models
 from srmjax._batch import Batch
 from srmjax._data import Data
-from srmjax._runner import map_rows, rowwise
-from srmjax_kernels._process.curve import Curve
+from srmjax._runner import Rows, map_rows, rowwise
+from srmjax_kernels import expected_counts
 
 
 def reliability(model: Any, point: Any, data: Data | Batch, mission: float) -> Any:
@@ -20,14 +18,11 @@ def reliability(model: Any, point: Any, data: Data | Batch, mission: float) -> A
     if isinstance(model, models.JelinskiMoranda):
         with np.errstate(invalid="ignore"):  # where there is no estimate
             return np.exp(-(point.params["faults"] - data.n_failures) * point.params["rate"] * mission)
-    columns = np.broadcast_arrays(np.atleast_1d(data.end), mission, *point.params.values())
+    end, scale, *theta = np.broadcast_arrays(np.atleast_1d(data.end), *point.params.values())
 
-    def part(rows: np.ndarray) -> Any:
-        return rowwise(_no_failure, *(column[rows] for column in columns), elements=1, curve=model.curve)
+    def expected(rows: Rows) -> Any:
+        process = model.curve, scale[rows], tuple(column[rows] for column in theta)
+        return rowwise(expected_counts, *process, end[rows] + mission, end[rows], elements=1)
 
-    return map_rows(part, np.arange(len(columns[0])), 1).reshape(np.shape(data.end))
-
-
-def _no_failure(end: Array, mission: Array, scale: Array, *theta: Array, curve: Curve) -> Array:
-    expected = jnp.exp(jnp.log(scale) + curve.log_window(end, mission, *theta))
-    return jnp.where((mission > 0) & (scale > 0), jnp.exp(-expected), 1.0)
+    means = map_rows(expected, np.arange(len(end)), 1)[:, 0]
+    return np.where(scale > 0, np.exp(-means), 1.0).reshape(np.shape(data.end))

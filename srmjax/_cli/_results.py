@@ -17,7 +17,7 @@ _OPENING = ["name", "file", "status", "kind", "n_failures"]
 
 
 def check_target(out: Path, inputs: list[str], suffixes: tuple[str, ...] = (".csv", *_PARQUET)) -> None:
-    """Before the work, so that none is wasted."""
+    """Refuse an output file that cannot or should not be written. Call it before the work is done."""
     if out.suffix.lower() not in suffixes:
         raise DataError(f"{out}: the name of the output must end in {' or '.join(suffixes[:2])}")
     if not out.parent.is_dir():
@@ -38,6 +38,7 @@ def _same(file: str | Path, out: Path) -> bool:
 
 
 def is_earlier_result(file: Path, out: Path) -> bool:
+    """Whether `file` is `out`, and holds the rows of an earlier batch."""
     if not _same(file, out):
         return False
     import pyarrow.parquet
@@ -85,5 +86,5 @@ def save(columns: Columns, out: Path) -> None:
 def write(out: Path, content: bytes) -> None:
     try:
         write_whole(out.resolve(), content)
-    except OSError as error:  # its advice is for studies
+    except OSError as error:  # drop the advice on resuming, which is for studies
         raise OSError(error.errno, os.strerror(error.errno or 0), str(out)) from None

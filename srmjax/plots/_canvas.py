@@ -28,7 +28,7 @@ _VISIBLE = 0.005  # the least relative error that a plot might show
 
 
 def axes(ax: Axes | None) -> Axes:
-    """Called once the numbers are known, so that an error leaves no empty figure behind."""
+    """The given axes, or a new figure's. Compute first, so that an error leaves no empty figure behind."""
     import matplotlib.axes
 
     if ax is None:

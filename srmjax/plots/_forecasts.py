@@ -155,7 +155,7 @@ def _horizon(result: Result, horizon: float | None) -> float:
 
 
 def _grid(stop: float) -> Floats:
-    """From 0, and closer together there, where curves bend most."""
+    """Times from 0 to `stop`, closer together near 0, where curves bend most."""
     return stop * np.linspace(0, 1, POINTS) ** 1.5
 
 

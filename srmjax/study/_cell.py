@@ -19,13 +19,13 @@ METHODS = ("exact", "vb", "mean-field", "laplace", "gibbs", "mle")
 _PIECE_POINTS = 2**23  # failure times or counts that a piece may hold
 
 
-def built(name: str, priors: dict[str, Any]) -> models.NHPP:
+def model_named(name: str, priors: dict[str, Any]) -> models.NHPP:
     return getattr(models, name)(**{key: _fields.prior(value, key) for key, value in priors.items()})
 
 
 @dataclass(frozen=True)
 class Cell:
-    """Plain values only, so that it travels to a worker as it is."""
+    """One combination of true values, design and fitted model. Its values are plain, so that it pickles."""
 
     number: int
     params: dict[str, float]
@@ -42,15 +42,15 @@ class Cell:
 
     @property
     def fitted(self) -> models.NHPP:
-        return built(self.fit, self.priors)
+        return model_named(self.fit, self.priors)
 
     @property
     def truth(self) -> models.NHPP:
-        return self.fitted if self.fit == self.model else built(self.model, {})
+        return self.fitted if self.fit == self.model else model_named(self.model, {})
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """What is scored. Between two families only the total means the same."""
+        """The parameters to score. If another family is fitted, only omega has a true value."""
         free = self.fitted._spec.free
         if self.fit == self.model:
             return free
@@ -75,6 +75,8 @@ class Cell:
 
 
 class Piece(NamedTuple):
+    """Replicates `start` to `stop - 1` of one cell."""
+
     cell: Cell
     start: int
     stop: int

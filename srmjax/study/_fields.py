@@ -25,7 +25,7 @@ def table(given: Any, name: str, keys: Sequence[str], required: Sequence[str] = 
 
 
 def several(given: Any, name: str) -> list[Any]:
-    """A list, for which one value may stand."""
+    """`given` as a list. One value stands for a list of one."""
     given = given.tolist() if isinstance(given, np.ndarray) else given
     values = list(given) if isinstance(given, list | tuple | range) else [given]
     if not values:
@@ -83,6 +83,6 @@ def prior(given: Any, name: str) -> Any:
 
 
 def prior_text(given: Any, name: str) -> str | float:
-    """The one spelling that is stored, with every digit."""
+    """A prior in the one spelling that a study stores, with every digit."""
     found = prior(given, name)
     return found if isinstance(found, float) else f"{type(found).__name__}{dataclasses.astuple(found)}"

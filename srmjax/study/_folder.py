@@ -43,7 +43,7 @@ class Part(NamedTuple):
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """After a kill, a full disk or a power cut, `path` is either complete or as it was."""
+    """Write atomically: after a kill, a full disk or a power cut, `path` is complete or as it was."""
     temporary = path.with_name(_UNFINISHED.replace("*", uuid.uuid4().hex))
     try:
         with open(temporary, "xb") as file:
@@ -85,7 +85,7 @@ class Folder:
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
-        """For writing: the folder is new, empty, or holds this very study, and no other run is using it."""
+        """Lock the folder for writing. It must be new, empty, or hold this very study."""
         if self.path.exists() and not self.path.is_dir():
             raise DataError(f"{self.path} is a file: a study needs a folder")
         self.path.mkdir(parents=True, exist_ok=True)
@@ -136,7 +136,7 @@ class Folder:
         write_whole(self.path / "parts" / name, sink.getvalue().to_pybytes())
 
     def frames(self) -> Iterator["pd.DataFrame"]:
-        """One part at a time. Should two runs get past the lock and overlap, a replicate counts once."""
+        """The stored rows, a part at a time. A replicate that is in two parts counts once."""
         done = defaultdict[int, int](int)
         for part in self.parts():
             with self._opened(part) as file, _readable(part.path):
@@ -168,7 +168,7 @@ def _readable(path: Path) -> Iterator[None]:
 
 @contextmanager
 def _locked(path: Path) -> Iterator[None]:
-    """The system drops the lock when its holder dies. Where there are no locks, go without."""
+    """Hold an exclusive lock, which the system drops if we die. Where there are no locks, go without."""
     handle = None
     try:
         try:

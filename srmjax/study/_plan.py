@@ -13,7 +13,7 @@ from srmjax import _inference, _validate
 from srmjax._errors import DataError
 from srmjax._inference import simulate
 from srmjax.study import _fields as fields
-from srmjax.study._cell import METHODS, Cell, built
+from srmjax.study._cell import METHODS, Cell, model_named
 
 _MAX_BYTES, _MAX_CELLS, _MAX_REPLICATES = 2**20, 10_000, 10**9
 _KEYS = ("replicates", "seed", "level", "methods", "options", "scenario")
@@ -103,7 +103,7 @@ def _scenario(given: Any, methods: list[str]) -> dict[str, Any]:
     fields.table(given, "it", _SCENARIO_KEYS, required=("model",))
     model = fields.model(given["model"])
     fit = fields.model(given.get("fit", model))
-    true_names, names = (built(name, {})._spec.names for name in (model, fit))
+    true_names, names = (model_named(name, {})._spec.names for name in (model, fit))
     params = fields.table(given.get("params", {}), "params", true_names)
     priors = fields.table(given.get("priors", {}), "priors", names)
     grid = {

@@ -12,11 +12,9 @@ import srmjax
 from bench.baselines import pysrat
 from bench.datasets import musa
 from srmjax import Batch, DataError, FailureCounts, FailureTimes, models, priors
-from srmjax._inference.point_search import End, search
-from srmjax._inference.problem import Problem
-from srmjax._runner.chunks import rowwise
+from srmjax_kernels import Counts
 from srmjax_kernels._methods.point.lbfgs import approach
-from srmjax_kernels._methods.point.objective import Density, evaluate
+from srmjax_kernels._methods.point.objective import Objective
 from tests.oracle import LAWS, frozen, log_likelihood_terms
 
 NTDS, SYS17, SYS17G = srmjax.read("ntds"), musa("sys17"), musa("sys17g")
@@ -241,44 +239,12 @@ def test_a_curve_of_ones_own_with_three_parameters():
     assert_peak(density, list(fit.params.values()), errors(fit))
 
     # L-BFGS does most of the climb by itself.
-    row, options = (
-        Problem(Burr()._spec, data).groups[0].take(np.arange(1)),
-        {"density": Density(False, (None,) * 4)},
-    )
     with jax.enable_x64(True):
-        u = np.asarray(rowwise(approach, *row, np.zeros((1, 3)), **options))
-        start, end = np.asarray(rowwise(evaluate, *row, np.stack([0 * u, u], 1), elements=1, **options))[
-            0, :, 0
-        ]
+        objective = Objective(Burr.curve, Counts(data.ends, 1.0 * data.counts, data.end), (None,) * 4)
+        u = jax.jit(lambda u: approach(objective, u))(np.zeros(3))
+        start, end = np.asarray(jax.jit(jax.vmap(objective))(jnp.stack([0 * u, u])))[:, 0]
     top = (fit.log_likelihood + special.gammaln(data.counts + 1).sum()) / data.n_failures
     assert top - end < 1e-3 * (top - start)
-
-
-def test_lbfgs_is_called_for_the_rows_that_newton_leaves():
-    def height(rows, u):
-        # Row 1 starts near a low top with no curvature in any direction.
-        flat = -2 - (u[0] - 0.3) ** 4 - (u[1] - 0.6) ** 4
-        value = np.where((rows == 1) & (u[0] < 50), flat, -((u[0] - 60 * rows) ** 2) - u[1] ** 2)
-        return np.stack([value, 0 * value])
-
-    asked = []
-
-    def leap(rows, u):
-        asked.append(rows.tolist())
-        return np.array([[59.0], [1.0]])
-
-    with np.errstate(all="ignore"):
-        found = search(height, leap, np.zeros((2, 2)), np.zeros(2, bool), np.full(2, np.inf))
-    assert asked == [[1]] and list(found.end) == [End.PEAK] * 2
-    assert found.best.u == pytest.approx(np.array([[0, 60], [0, 0]]), abs=1e-6)
-
-
-def test_the_objective_lowers_for_cuda(x64):
-    group = Problem(models.Weibull()._spec, SYS17G).groups[0]
-    one = jax.tree.map(lambda x: x[0], group.take(np.arange(1)))
-    leaves, tree = jax.tree.flatten(one)
-    function = jax.jit(lambda leaves, u: evaluate(*tree.unflatten(leaves), u, Density(True, (None,) * 3)))
-    assert jax.export.export(function, platforms=["cuda"])(leaves, np.zeros((8, 2))).platforms == ("cuda",)
 
 
 def test_bad_arguments_are_named():

@@ -8,6 +8,9 @@ from srmjax_kernels._laws.law import TOLERANCE, Law
 from srmjax_kernels._laws.posterior import Posterior, future_failures, release_time
 from srmjax_kernels._methods.fits import exact, gibbs, log_evidence, variational
 from srmjax_kernels._methods.nonparametric.gibbs import beta_stacy_increments
+from srmjax_kernels._methods.point.estimates import mle, posterior_mode
+from srmjax_kernels._methods.point.optimum import Optimum
+from srmjax_kernels._methods.point.reason import Reason
 from srmjax_kernels._numerics.special import log_incomplete_gamma
 from srmjax_kernels._numerics.status import Status
 from srmjax_kernels._numerics.variates import (
@@ -17,7 +20,7 @@ from srmjax_kernels._numerics.variates import (
     sample_truncated_gamma,
 )
 from srmjax_kernels._process.curve import Curve
-from srmjax_kernels._process.likelihood import Counts, Times, log_likelihood
+from srmjax_kernels._process.likelihood import Counts, Times, log_constant, log_likelihood
 from srmjax_kernels._process.model import GammaPrior, LogNormalPrior, Model, NormalPrior
 from srmjax_kernels._process.simulate import (
     expected_counts,
@@ -36,7 +39,9 @@ __all__ = [
     "LogNormalPrior",
     "Model",
     "NormalPrior",
+    "Optimum",
     "Posterior",
+    "Reason",
     "Status",
     "Times",
     "beta_stacy_increments",
@@ -48,10 +53,13 @@ __all__ = [
     "gibbs",
     "imprecise",
     "jelinski_moranda",
+    "log_constant",
     "log_evidence",
     "log_incomplete_gamma",
     "log_likelihood",
+    "mle",
     "nonparametric",
+    "posterior_mode",
     "release_time",
     "sample_gamma",
     "sample_log_gamma",

@@ -1,6 +1,5 @@
 """The Laplace approximation: the normal law at the posterior's mode, in the natural parameters."""
 
-import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -17,7 +16,6 @@ from srmjax._runner import Part, Rows, Source, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels._laws.law import Law
 from srmjax_kernels._methods.laplace import around, draw, linearised
-from srmjax_kernels._methods.point.objective import LOG_LIKELIHOOD, LOG_PRIOR, LOG_UNIT
 from srmjax_kernels._numerics.status import Status
 
 _NODES = 64  # roughly the array elements that a row needs
@@ -40,39 +38,29 @@ class _NormalMarginal(Marginal):
 class LaplacePosterior(CurvePosterior):
     method = "laplace"
 
-    def __init__(self, problem: Problem, found: point.Optimum) -> None:
-        self._found, mode = found, found.report[:, :LOG_LIKELIHOOD]
+    def __init__(self, problem: Problem, found: Any, messages: np.ndarray) -> None:
+        self._found, self._messages = found, messages
+        with np.errstate(divide="ignore"):
+            mode = np.column_stack([np.log(found.scale), *found.theta])
 
         def state(rows: Rows, _: int) -> Any:
             columns = problem.batch.end[rows], mode[rows], found.root[rows]
             return rowwise(around, problem.spec.curve, *columns, elements=_NODES)
 
         source = Source(problem.shape, [Part(np.arange(problem.size), state, (_NODES,))])
-        source.failed = found.codes != Status.OK
-        super().__init__(problem, source, found.codes)
+        source.failed = found.status != Status.OK
+        super().__init__(problem, source, found.status)
 
     @property
     def log_evidence(self) -> Values:
         """The joint density at the mode, over the normal law's density there."""
-        from scipy.special import gammaln
-
         if self._spec.improper:
             return super().log_evidence
-        report, root = (
-            np.where(self._mixtures.failed, 0, x.T).T for x in (self._found.report, self._found.root)
-        )
-        free = [self._index(name) for name in self._spec.free]
-        volume = np.linalg.slogdet(math.sqrt(math.tau) * root[:, free])[1]
-        value = report[:, LOG_LIKELIHOOD] + report[:, LOG_PRIOR] + volume
-        for group in self._problem.groups if 0 in free else ():
-            # The volume is in log(scale), so this is the gamma prior's density in that.
-            rows, a, b = group.block.rows, *map(np.asarray, group.model.scale)
-            log_x = np.log(b) + report[rows, 0] + report[rows, LOG_UNIT]
-            value[rows] += a * log_x - np.exp(log_x) - gammaln(a)
+        value = self._found.log_joint + self._found.log_volume
         return np.where(self._mixtures.failed, np.nan, value).reshape(self._shape)[()]
 
     def _diagnostics(self) -> dict[str, Any]:
-        return {"message": self._found.messages.reshape(self._shape)[()]}
+        return {"message": self._messages.reshape(self._shape)[()]}
 
     def _warn_if_prior_decides(self) -> None:
         if not self._mixtures.failed.all():
@@ -111,13 +99,13 @@ class LaplacePosterior(CurvePosterior):
 
 def fit(problem: Problem) -> LaplacePosterior:
     improper = problem.improper_rows()
-    found = point.optimum(problem, priors=True)
-    found.codes[improper], found.root[improper] = Status.IMPROPER, np.nan
-    found.messages[improper] = "the posterior is improper"
-    post = LaplacePosterior(problem, found)
-    if (missing := (found.codes != Status.OK) & ~improper).any():
+    found, messages = point.optimum(problem, priors=True)
+    found.status[improper], found.root[improper] = Status.IMPROPER, np.nan
+    messages[improper] = "the posterior is improper"
+    post = LaplacePosterior(problem, found, messages)
+    if (missing := (found.status != Status.OK) & ~improper).any():
         post._warn(
             f"there is no Laplace approximation{post._mixtures.where(missing)}, since "
-            f'{found.messages[missing][0]}. Use method="exact" or "gibbs"'
+            f'{messages[missing][0]}. Use method="exact" or "gibbs"'
         )
     return post

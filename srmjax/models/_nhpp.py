@@ -62,11 +62,11 @@ class NHPP:
 
     def mle(self, data: Data | Batch) -> PointFit:
         """The maximum-likelihood estimate. Priors are ignored, but fixed parameters stay fixed."""
-        return point.mle(Problem(self._spec, data))
+        return point.estimate(Problem(self._spec, data), priors=False)
 
     def map(self, data: Data | Batch) -> PointFit:
         """The mode of the posterior density of the parameters."""
-        return point.mode(Problem(self._spec, data))
+        return point.estimate(Problem(self._spec, data), priors=True)
 
     def simulate(
         self,

@@ -86,6 +86,7 @@ def data_term(curve: Curve, theta: Theta, data: Failures) -> Array:
 
 def log_constant(data: Failures) -> Array:
     """The part of the log-likelihood that no parameter enters."""
+    require_x64()
     return -jnp.sum(lgamma(data.counts + 1.0)) if isinstance(data, Counts) else jnp.zeros(())
 
 

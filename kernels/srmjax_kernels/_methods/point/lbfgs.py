@@ -1,4 +1,4 @@
-"""Optax's L-BFGS, on exact gradients: for many parameters, and where Newton's method is stuck."""
+"""Optax's L-BFGS, on exact gradients: the first part of the climb when there are many parameters."""
 
 from typing import Any
 
@@ -7,19 +7,17 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
-from srmjax_kernels._methods.point.objective import Density, objective
-from srmjax_kernels._process.likelihood import Failures
-from srmjax_kernels._process.model import Model
+from srmjax_kernels._methods.point.newton import Function
 
 _STEPS = 60
 _LEVEL = 1e-4  # a slope at which to hand over: further on, rounding can pass for a gain
 
 
-def approach(model: Model, data: Failures, u: Array, density: Density) -> Array:
+def approach(function: Function, u: Array) -> Array:
     """A point near the maximum, for Newton's method to finish from."""
 
     def loss(u: Array) -> Array:
-        value = -objective(model, data, u, density)[0]
+        value = -function(u)[0]
         return jnp.where(jnp.isfinite(value), value, jnp.inf)
 
     solver = optax.lbfgs(linesearch=optax.scale_by_backtracking_linesearch(20, increase_factor=jnp.inf))

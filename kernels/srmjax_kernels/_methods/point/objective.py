@@ -1,39 +1,123 @@
-"""What the point estimates maximise: the likelihood times the priors' density in the natural parameters.
+"""What a point estimate maximises: the likelihood times the priors' density in the natural parameters.
 
 Under a Gamma(a, b) prior the best scale for each theta is (a + m - 1) / (b + G(end)), so only theta is
 searched. The likelihood alone is the case a = 1, b = 0 with no prior on theta.
 """
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from srmjax_kernels._numerics.elementary import log, logaddexp
-from srmjax_kernels._numerics.status import require_x64
+from srmjax_kernels._numerics.special import lgamma
+from srmjax_kernels._process.curve import Curve
 from srmjax_kernels._process.likelihood import Counts, Failures, data_terms, n_failures
-from srmjax_kernels._process.model import POINT_MASS, Model, NormalPrior, Prior
+from srmjax_kernels._process.model import POINT_MASS, GammaPrior, NormalPrior, Prior
 
-# A report holds log(scale), each parameter of the curve, and then these three.
-LOG_LIKELIHOOD, LOG_PRIOR, LOG_UNIT = -3, -2, -1
-_SPREADS = {"location": "time", "log-time": "shape"}
-
-
-class Foreign(NamedTuple):
-    """A prior that a Model cannot hold, and the ends of its support."""
-
-    prior: Any  # one of the kernels' priors with plain numbers, or anything with `log_prob`
-    low: float
-    high: float
+# The kinds of parameter that take either sign, each with the kind that measures its spread.
+SIGNED = {"location": "time", "log-time": "shape"}
+_SPIKE = 1e-3  # the width of a spike, relative to its time
 
 
-class Density(NamedTuple):
-    """The static part of an objective. Without `priors`, only the model's fixed values count."""
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The log density of one data set and its parameters, as a function of coordinates that have no unit.
 
-    priors: bool
-    foreign: tuple[Foreign | None, ...]  # for the scale, then each parameter of the curve
+    There is a coordinate for each free parameter of the curve, after one for a scale with no closed form.
+    """
+
+    curve: Curve
+    data: Failures
+    # For the scale and each parameter: a fixed value, a Prior, a NumPyro distribution, or None for no prior.
+    priors: tuple[Any, ...]
+    anchor: Array | None = None  # as in a Model: the scale's prior is then on m(anchor)
+
+    @property
+    def searched(self) -> tuple[bool, ...]:
+        """Whether the scale, and each parameter, has a coordinate."""
+        scale, *theta = self.priors
+        return not isinstance(scale, GammaPrior | Array | None), *(not isinstance(p, Array) for p in theta)
+
+    def known_scale(self) -> Array | bool:
+        """Whether the scale is fixed. A Model says so with a gamma prior that is a point mass."""
+        prior = self.priors[0]
+        return prior.shape == POINT_MASS if isinstance(prior, GammaPrior) else isinstance(prior, Array)
+
+    def scale_curvature(self) -> Array:
+        """The curvature in log(scale) where that has a closed form, and otherwise inf.
+
+        Unless it is positive, the best scale is 0.
+        """
+        prior = self.priors[0]
+        power = n_failures(self.data) + (prior.shape - 1 if isinstance(prior, GammaPrior) else 0)
+        return jnp.where(self.known_scale() | self.searched[0], jnp.inf, power)
+
+    def normaliser(self) -> Array:
+        """The constant that the log density of a proper gamma prior on the scale lacks here."""
+        if not isinstance(prior := self.priors[0], GammaPrior):
+            return jnp.zeros(())
+        a, b = prior
+        return jnp.where((a > 0) & (b > 0) & (a != POINT_MASS), a * jnp.log(b) - lgamma(a), 0.0)
+
+    def spike_height(self) -> Array:
+        """If all failures fall at one time, the value for a curve that closes in on it; otherwise inf.
+
+        A likelihood that is still rising there has no bound. Priors may give it one, so they make it inf.
+        """
+        data = self.data
+        if isinstance(data, Counts) or not all(isinstance(prior, Array | None) for prior in self.priors):
+            return jnp.asarray(jnp.inf)
+        used = data.weights > 0
+        first, last = data.times.min(where=used, initial=jnp.inf), data.times.max(where=used, initial=0.0)
+        return jnp.where(first == last, jnp.log(n_failures(data) / (_SPIKE * first)) - 1, jnp.inf)
+
+    def __call__(self, u: Array) -> Array:
+        """The value to maximise, then log(scale), theta, the log-likelihood and the log joint density.
+
+        The value is divided by the number of failures, and the joint density is that of log(scale) and
+        theta. Constants are left out.
+        """
+        prior, m, theta = self.priors[0], n_failures(self.data), self._theta(u)
+        term, log_seen = data_terms(self.curve, theta, self.data)
+        log_unit = 0.0 if self.anchor is None else self.curve.log_value(self.anchor, *theta)
+        log_prior = sum(map(_log_density, self.priors[1:], theta))
+        if self.searched[0]:
+            log_scale = jnp.log(_between(*_support(prior, 0.0), jnp.maximum(m, 1) * jnp.exp(-log_seen), u[0]))
+            log_prior += _log_density(prior, jnp.exp(log_scale + log_unit))
+        elif isinstance(prior, GammaPrior):
+            (a, b), known = prior, self.known_scale()
+            log_best = jnp.log(a + m - 1) - jnp.logaddexp(jnp.log(b) + log_unit, log_seen)
+            log_scale = jnp.where(known, jnp.log(a / b), log_best)
+            log_x = log_scale + log_unit
+            log_prior += jnp.where(known, 0.0, (a - 1) * log_x - jnp.where(b > 0, b * jnp.exp(log_x), 0.0))
+        else:
+            log_scale = jnp.log(m) - log_seen if prior is None else jnp.log(prior)
+        fit = term + m * log_scale - jnp.exp(log_scale + log_seen)
+        joint = fit + log_prior + jnp.where(self.known_scale(), 0.0, log_scale + log_unit)
+        return jnp.stack([(fit + log_prior) / jnp.maximum(m, 1), log_scale, *theta, fit, joint])
+
+    def _theta(self, u: Array) -> tuple[Array, ...]:
+        """The curve's parameters, from the last coordinates. At 0 the curve bends near the mean failure time.
+
+        A location is measured in the spread that follows it, if one does. Most ridges are then straight.
+        """
+        theta: tuple[Array, ...] = ()
+        time, rest, following = _mean_time(self.data), reversed(list(u)), None
+        for kind, prior in reversed(list(zip(self.curve.parameters.values(), self.priors[1:], strict=True))):
+            low, high = _support(prior, -math.inf if kind in SIGNED else 0.0)
+            unit = 1 / time if kind == "rate" else time if kind in ("time", "location") else jnp.ones(())
+            if isinstance(prior, Array):
+                value = prior
+            elif math.isinf(low) and math.isinf(high):
+                growth, spread = jnp.exp(next(rest) / 2), theta[0] if following == SIGNED[kind] else unit
+                value = (time if kind == "location" else jnp.log(time)) + spread * (growth - 1 / growth)
+            else:
+                value = _between(low, high, unit, next(rest))
+            theta, following = (value, *theta), kind
+        return theta
 
 
 def _mean_time(data: Failures) -> Array:
@@ -43,7 +127,16 @@ def _mean_time(data: Failures) -> Array:
     return jnp.where(n_failures(data) > 0, jnp.sum(points * weights) / n_failures(data), data.end)
 
 
+def _support(prior: Any, lowest: float) -> tuple[float, float]:
+    """The range of a parameter that is above `lowest`, as far as a NumPyro prior narrows it."""
+    with jax.ensure_compile_time_eval():
+        support = getattr(prior, "support", None)
+        low, high = getattr(support, "lower_bound", lowest), getattr(support, "upper_bound", math.inf)
+        return max(float(low), lowest), float(high)
+
+
 def _between(low: float, high: float, unit: Array | float, u: Array) -> Array:
+    """A value in a range with at least one finite end, from its coordinate."""
     # Stretched far out, for Frechet's long ridge. It ends before underflow can flatter a likelihood.
     exponent = u * (1 + (u / 16) ** 4)
     growth = jnp.where(jnp.abs(exponent) < 600, jnp.exp(exponent), jnp.nan)
@@ -52,66 +145,12 @@ def _between(low: float, high: float, unit: Array | float, u: Array) -> Array:
     return low + (high - low) / (1 + 1 / growth)
 
 
-def _parameters(model: Model, time: Array, u: Array, density: Density) -> list[Array]:
-    """Theta from the last of the unit-free coordinates, where 0 is a curve that bends near `time`.
-
-    A location is measured in the spread that follows it, if one does. Most ridges are then straight.
-    """
-    theta: list[Array] = []
-    rest, following = reversed(list(u)), None
-    columns = zip(model.curve.parameters.values(), model.theta, density.foreign[1:], strict=True)
-    for kind, given, foreign in reversed(list(columns)):
-        low, high = foreign[1:] if foreign else (-math.inf if kind in _SPREADS else 0.0, math.inf)
-        unit = 1 / time if kind == "rate" else time if kind in ("time", "location") else jnp.ones(())
-        if not isinstance(given, Prior):
-            value = given
-        elif math.isinf(low) and math.isinf(high):
-            growth, spread = jnp.exp(next(rest) / 2), theta[0] if following == _SPREADS[kind] else unit
-            value = (time if kind == "location" else log(time)) + spread * (growth - 1 / growth)
-        else:
-            value = _between(low, high, unit, next(rest))
-        theta, following = [value, *theta], kind
-    return theta
-
-
-def _log_density(prior: Any, x: Array) -> Array:
-    """Of the parameter itself, not of its coordinate."""
+def _log_density(prior: Any, x: Array) -> Array | float:
+    """The prior's log density in the parameter itself, and 0 if that is fixed or has no prior."""
+    if isinstance(prior, Array | None):
+        return 0.0
     if not isinstance(prior, Prior):
         return prior.log_prob(x)
-    u = (x - prior.mean) / prior.sd if isinstance(prior, NormalPrior) else log(x / prior.value(jnp.zeros(())))
+    centre = prior.value(jnp.zeros(()))
+    u = (x - centre) / prior.sd if isinstance(prior, NormalPrior) else jnp.log(x / centre)
     return prior.log_density(u) - prior.log_jacobian(u)
-
-
-def objective(model: Model, data: Failures, u: Array, density: Density) -> Array:
-    """The log density for each failure, then a report. With an anchor, it is that of m(anchor) and theta.
-
-    `u` has a coordinate for each free parameter of the curve, after one for a scale with a foreign prior.
-    """
-    (a, b), m, searched = model.scale, n_failures(data), density.foreign[0]
-    theta, known = tuple(_parameters(model, _mean_time(data), u, density)), a == POINT_MASS
-    term, log_seen = data_terms(model.curve, theta, data)
-    log_unit = model.log_unit(theta) if density.priors else 0.0
-    if searched:
-        log_scale = log(_between(*searched[1:], jnp.maximum(m, 1) * jnp.exp(-log_seen), u[0]))
-    elif density.priors:
-        log_scale = log(a + m - 1) - logaddexp(log(b) + log_unit, log_seen)
-    else:
-        log_scale = log(m) - log_seen
-    log_scale = jnp.where(known, log(a / b), log_scale)
-    value = fit = term + m * log_scale - jnp.exp(log_scale + log_seen)
-
-    log_prior = jnp.zeros(())
-    if density.priors:
-        for given, foreign, x in zip(model.theta, density.foreign[1:], theta, strict=True):
-            if isinstance(given, Prior):
-                log_prior += _log_density(foreign.prior if foreign else given, x)
-        x = jnp.exp(log_scale + log_unit)
-        gamma = jnp.where(known, 0.0, (a - 1) * (log_scale + log_unit) - jnp.where(b > 0, b * x, 0.0))
-        value += log_prior + (_log_density(searched.prior, x) if searched else gamma)
-    return jnp.stack([value / jnp.maximum(m, 1), log_scale, *theta, fit, log_prior, log_unit])
-
-
-def evaluate(model: Model, data: Failures, u: Array, density: Density) -> Array:
-    """The objective at each row of u."""
-    require_x64()
-    return jax.vmap(lambda u: objective(model, data, u, density))(u)

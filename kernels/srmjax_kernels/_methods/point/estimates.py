@@ -1,0 +1,91 @@
+"""The maximum-likelihood estimate and the posterior mode of one data set."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.typing import ArrayLike
+
+from srmjax_kernels._methods.point.objective import Objective
+from srmjax_kernels._methods.point.optimum import Optimum, conclude
+from srmjax_kernels._methods.point.search import Search
+from srmjax_kernels._numerics.status import float64
+from srmjax_kernels._process.curve import Curve
+from srmjax_kernels._process.likelihood import Failures
+from srmjax_kernels._process.model import Model
+
+
+@jax.jit
+def mle(
+    curve: Curve,
+    data: Failures,
+    fixed: tuple[ArrayLike | None, ...] | None = None,
+    *,
+    steps: ArrayLike | None = None,
+    resume: Search | None = None,
+) -> Optimum:
+    """The maximum-likelihood estimate of the scale and the curve's parameters, or why there is none.
+
+    `fixed` has an entry for the scale and then for each parameter: a value to hold it at, or None.
+    So `mle(families.GAMMA, data, (None, 2, None))` holds the shape at 2. There is no gradient.
+
+    Under vmap every row waits for the slowest, so a large batch is quicker in instalments. A call with
+    `steps` takes at most so many Newton steps, and stops early at a ridge, whose code it does not compile.
+    Rows whose reason is then UNFINISHED go on with `resume=optimum.state`, and `steps` again or not.
+    """
+    data, fixed = float64((data, fixed))
+    return _maximise(Objective(curve, data, _one_each(curve, fixed, "fixed")), steps, resume)
+
+
+@partial(jax.jit, static_argnames="priors")
+def posterior_mode(
+    model: Model,
+    data: Failures,
+    priors: tuple[Any, ...] | None = None,
+    *,
+    steps: ArrayLike | None = None,
+    resume: Search | None = None,
+) -> Optimum:
+    """The maximum a posteriori (MAP) estimate: the mode of the density of the scale and theta themselves.
+
+    With an anchor, it is that of m(anchor) and theta. Here the scale may have a LogNormalPrior too.
+    `priors` is static, with an entry for the scale and then for each parameter: a NumPyro distribution
+    to use in place of the model's prior, or None. `steps` and `resume` are as for `mle`.
+    """
+    data, model = float64((data, model))
+    others = _one_each(model.curve, priors, "priors")
+    if not all(other is None or hasattr(other, "log_prob") for other in others):
+        raise ValueError("each of priors must be a NumPyro distribution or None: put the rest in the model")
+    pairs = zip((model.scale, *model.theta), others, strict=True)
+    priors = tuple(own if other is None else other for own, other in pairs)
+    return _maximise(Objective(model.curve, data, priors, model.anchor), steps, resume)
+
+
+def _one_each(curve: Curve, entries: tuple[Any, ...] | None, name: str) -> tuple[Any, ...]:
+    size = 1 + len(curve.parameters)
+    if entries is not None and len(entries) != size:
+        raise ValueError(f"{name} needs {size} entries: for the scale, then {', '.join(curve.parameters)}")
+    return (None,) * size if entries is None else tuple(entries)
+
+
+def _maximise(objective: Objective, steps: ArrayLike | None, resume: Search | None) -> Optimum:
+    budget = jnp.where(objective.scale_curvature() <= 0, 0.0, jnp.inf if steps is None else steps)
+    search = resume or Search.start(_first_guess(objective), len(objective.priors) + 2)
+    # This changes no value. Under vmap it tells JAX what varies by row, which spares it tracing to find out.
+    search = jax.tree.map(lambda leaf: lax.select(budget > 0, leaf, leaf), search)
+    if steps is None or resume:
+        search = search.run(objective, budget, objective.spike_height())
+    else:
+        search = search.ascend(objective, budget)
+    return conclude(objective, search, resumable=steps is not None)
+
+
+def _first_guess(objective: Objective) -> jax.Array:
+    u = jnp.zeros(sum(objective.searched))
+    if len(u) <= 2:
+        return u
+    from srmjax_kernels._methods.point.lbfgs import approach  # Optax is slow to import
+
+    return approach(objective, u)

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from bench.datasets import musa
-from srmjax import FailureCounts, FailureTimes, models
+from srmjax import Batch, FailureCounts, FailureTimes, models
 
 GO, RISING = models.GoelOkumoto(), FailureCounts([1, 2, 4, 8, 16])
 TRUNCATED = {
@@ -77,6 +77,14 @@ def test_the_supremum_is_the_power_laws(family):
     # The log-normal nears its limit slowly, so rounding stops it a little short.
     short = best(RISING, np.power, (0.1, 5)) - fit.log_likelihood
     assert -1e-7 < short < (1e-4 if family is models.LogNormal else 1e-7)
+
+
+def test_a_curve_that_closes_in_on_one_interval_has_no_peak():
+    """Its ridge is level to within rounding, and narrow enough that a climb may stop short of the crest."""
+    sets = [FailureCounts(m * np.eye(k + 3)[k]) for k in range(1, 30) for m in (1, 2)]
+    fit = models.Gamma().mle(Batch(sets))
+    assert "ok" not in fit.status
+    assert fit.log_likelihood == pytest.approx([stats.poisson.logpmf(m, m) for m in (1, 2)] * 29, abs=1e-6)
 
 
 def test_frechet_says_that_it_stops_short():

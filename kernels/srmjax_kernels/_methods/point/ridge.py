@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srmjax_kernels._methods.point.newton import FAR, LONGEST_STEP, RESOLUTION, Climb, Survey, choose, count
+from srmjax_kernels._methods.point.newton import FAR, LONGEST_STEP, RESOLUTION, Climb, choose, count
 from srmjax_kernels._methods.point.reason import Reason
 
 FALL = 1e-8  # a smaller drop may be rounding that the stencil missed; far out, a larger one too
@@ -19,17 +19,19 @@ _PROBES = 80
 
 
 class Point(NamedTuple):
-    """A point on the crest of a ridge: the part of a Survey that the walk keeps."""
+    """A point on the crest of a ridge: what the walk keeps of a climb."""
 
     u: Array
     value: Array
     noise: Array
     widths: Array
     report: Array
+    settled: Array  # if not, the crest may be higher than `value`
 
     @classmethod
-    def of(cls, at: Survey) -> Self:
-        return cls(at.u, at.value, at.noise, at.widths, at.report)
+    def of(cls, climb: Climb) -> Self:
+        at = climb.at
+        return cls(at.u, at.value, at.noise, at.widths, at.report, climb.settled)
 
 
 class Walk(NamedTuple):
@@ -41,26 +43,27 @@ class Walk(NamedTuple):
     heading: Array  # the same for the report
     stride: Array  # from the highest point to the next trial
     falls: Array  # a pair: where the ridge was seen to fall, or infinite
+    firm: Array  # a pair: whether that fall was to a settled point, and so is real
     seen: Array  # a pair: the Reason that the last trial there suggested
     misses: Array  # trials since the last gain
     trials: Array
 
     @classmethod
-    def unstarted(cls, at: Survey) -> Self:
+    def unstarted(cls, climb: Climb) -> Self:
         """A walk that stands at this point and has seen nothing."""
-        flat, heading = jnp.zeros_like(at.u), jnp.zeros_like(at.report)
-        unknown = jnp.array([-jnp.inf, jnp.inf]), count(np.full(2, Reason.LOST))
-        return cls(Point.of(at), flat > 0, flat, heading, jnp.zeros(()), *unknown, count(0), count(0))
+        flat, heading = jnp.zeros_like(climb.at.u), jnp.zeros_like(climb.at.report)
+        unknown = jnp.array([-jnp.inf, jnp.inf]), jnp.zeros(2, bool), count(np.full(2, Reason.LOST))
+        return cls(Point.of(climb), flat > 0, flat, heading, jnp.zeros(()), *unknown, count(0), count(0))
 
     @classmethod
-    def start(cls, at: Survey) -> Self:
+    def start(cls, climb: Climb) -> Self:
         """Uphill along the flattest axis, holding the coordinate that changes most along it."""
-        places = np.arange(len(at.u))
+        at, places = climb.at, np.arange(len(climb.at.u))
         flattest = places == jnp.abs(at.curvature).argmin()
         axis = at.axes @ flattest
         held = places == jnp.abs(axis).argmax()
         direction = flattest / (axis @ held)
-        return cls.unstarted(at)._replace(
+        return cls.unstarted(climb)._replace(
             held=held,
             tangent=at.axes @ direction,
             heading=at.report_slopes @ direction,
@@ -69,12 +72,12 @@ class Walk(NamedTuple):
 
     def record(self, climb: Climb) -> tuple[Self, Array]:
         """The walk after a trial, and whether it is over. The first trial is of the starting point."""
-        best, new = self.best, Point.of(climb.at)
+        best, new = self.best, Point.of(climb)
         gain, doubt = new.value - best.value, RESOLUTION + 8 * (new.noise + best.noise)
         fall = jnp.maximum(10 * doubt, jnp.where(jnp.abs(best.u).max() > FAR, 100 * FALL, FALL))
         up, length = gain > doubt, jnp.abs(self.stride)
         level = ~up & (gain > -fall)
-        down = climb.settled & ~up & ~level
+        down = new.settled & ~up & ~level
         faded = up & (gain < _FADED) & (length >= 1)
         level = faded | (level & (length > 0.1))  # over a short stride, anything is level
 
@@ -82,10 +85,11 @@ class Walk(NamedTuple):
         overtaken = up & ((self.falls - here - self.stride) * self.stride <= 0)
         falls = jnp.where(down, here + self.stride, jnp.where(overtaken, self.stride * jnp.inf, self.falls))
         falls = jnp.where(ahead, falls, jnp.where(up, here, self.falls))
+        firm = jnp.where(ahead, down | (self.firm & ~overtaken), jnp.where(up, best.settled, self.firm))
         seen = jnp.where(ahead & level, Reason.LEVEL, self.seen)
         seen = jnp.where(ahead & jnp.isinf(gain), Reason.WALL, seen)
 
-        walk = self._replace(falls=falls, seen=seen)
+        walk = self._replace(falls=falls, firm=firm, seen=seen)
         onward = walk._replace(
             best=new,
             tangent=(new.u - best.u) / self.stride,

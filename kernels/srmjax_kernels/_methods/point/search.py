@@ -49,7 +49,7 @@ class Search(NamedTuple):
         """A search from `u`, for a report of so many `entries`."""
         climb, zero = Climb.start(u, entries), count(0)
         stencil = climb.at.axes, climb.at.widths
-        return cls(climb, Walk.unstarted(climb.at), stencil, count(Stage.ASCEND), zero, zero, zero)
+        return cls(climb, Walk.unstarted(climb), stencil, count(Stage.ASCEND), zero, zero, zero)
 
     def ascend(self, function: Function, steps: Array) -> Self:
         """Take at most so many steps of the first climb, for which no other stage need be compiled."""
@@ -93,7 +93,7 @@ class Search(NamedTuple):
         """If the climb is over, take in its result and start the next."""
         climb, at = self.climb, self.climb.at
         if not len(at.u):  # every parameter is fixed, at values that the data rule out
-            return choose(climb.over, self._replace(walk=Walk.unstarted(at))._end(Reason.LOST), self)
+            return choose(climb.over, self._replace(walk=Walk.unstarted(climb))._end(Reason.LOST), self)
         higher = at.value - 8 * at.noise > self.walk.best.value + FALL
         then = choose((self.stage == Stage.LOOK_BACK) & ~higher, self._end(self.reason), self._after_ascent())
         then = choose(self.stage == Stage.WALK, self._after_trial(), then)
@@ -103,7 +103,7 @@ class Search(NamedTuple):
     def _after_ascent(self) -> Self:
         """Polish a peak, start elsewhere if nothing was finite, and otherwise walk along the ridge."""
         climb, at = self.climb, self.climb.at
-        blind, walk = at.value == -jnp.inf, Walk.start(at)
+        blind, walk = at.value == -jnp.inf, Walk.start(climb)
         then = self._replace(walk=walk, stencil=(at.axes, at.widths), walks=self.walks + 1)
         then = then._to(Stage.WALK, climb.restart(at.u, free=~walk.held))
         then = choose(blind | (self.walks >= _WALKS), then._end(Reason.LOST), then)
@@ -115,7 +115,7 @@ class Search(NamedTuple):
         # A walk that passed a top vouches for one flat axis, provided that it is the one along which it went.
         along, flat = jnp.abs(self.walk.held @ at.axes) > 0.1, at.curvature <= CLEAR
         explained = ((flat.sum() <= 1) & jnp.all(along | ~flat)) | at.is_peak(_FAINT)
-        vouched = jnp.all(jnp.isfinite(self.walk.falls)) & explained & climb.settled & at.is_peak(0)
+        vouched = self.walk.firm.all() & explained & climb.settled & at.is_peak(0)
         peaked = vouched | climb.peaked
         return choose(peaked, self._to(Stage.ASCEND, climb._replace(peaked=peaked)), then)
 

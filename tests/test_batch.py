@@ -1,5 +1,6 @@
 """A batch gives what single fits give."""
 
+import jax
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,9 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from srmjax import Batch, FailureCounts, FailureTimes, models
-from srmjax._batch._compress import gauss_rule
 from srmjax._runner import source
 from srmjax.priors import Gamma
+from srmjax_kernels import Times, compress_times
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*prior decides")
 RAGGED = [
@@ -61,7 +62,7 @@ def test_equal_statistics_share_their_answers_but_not_their_draws(monkeypatch):
     monkeypatch.setattr("srmjax._batch._block._WORTH_SORTING", 2)
     counts = np.array([[5, 2, 1, 0], [9, 5, 3, 1], [4, 4, 0, 0], [5, 2, 1, 0]])
     post = models.GoelOkumoto().fit(Batch.from_counts(counts))
-    assert len(post._mixtures.parts[0].rows) == 2
+    assert len(post._posteriors.parts[0].rows) == 2
     alone = [models.GoelOkumoto().fit(FailureCounts(row)) for row in counts]
     assert_allclose(post.log_evidence, [one.log_evidence for one in alone], rtol=1e-9)
     assert_allclose(post.remaining().mean(), [one.remaining().mean() for one in alone], rtol=1e-7)
@@ -78,6 +79,9 @@ def test_a_batch_gives_its_data_back():
 def test_a_gauss_rule_stands_in_for_many_times(seed, n, shape, tied):
     times = np.sort(np.random.default_rng(seed).weibull(shape, n))
     times = np.ceil(times * 5) / 5 if tied else times
-    nodes, weights = gauss_rule(times[None], np.ones((1, n)), 64)
+    with jax.enable_x64(True):
+        padding = 0, 3000 - n
+        data = Times(np.pad(times, padding, "edge"), np.pad(np.ones(n), padding), times[-1])
+        nodes, weights, _ = map(np.asarray, compress_times(data))
     for f in (np.log, np.sqrt, lambda t: np.log1p(t**shape), np.ones_like):
         assert_allclose(np.sum(weights * f(nodes)), f(times).sum(), rtol=1e-9, atol=1e-8)

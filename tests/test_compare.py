@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -73,7 +75,7 @@ def test_models_of_one_family_get_names_of_their_own():
 
 
 def test_a_long_run_shows_progress_on_a_terminal_alone(monkeypatch, capsys):
-    monkeypatch.setattr(_compare, "_PATIENCE", 0)
+    monkeypatch.setattr(_compare, "progress", partial(_compare.progress, patience=0))
     compare(NTDS, CHEAP)
     assert capsys.readouterr() == ("", "")
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)

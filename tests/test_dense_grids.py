@@ -8,10 +8,7 @@ from scipy.special import logsumexp
 
 from bench.datasets import MUSA, musa
 from srmjax import models
-from srmjax._inference.problem import Problem
-from srmjax._inference.quadrature import integrate_rows
-from srmjax._runner.chunks import rowwise
-from srmjax_kernels._methods.exact.quadrature import integrate
+from srmjax._inference.problem import ModelAndData
 from srmjax_kernels._process.model import log_joint
 from tests.oracle import LAWS, dense_grid
 
@@ -30,20 +27,12 @@ def test_ridges_against_scipy(family, name):
     assert_allclose([post[name].mean() for name in ("omega", "shape", "scale")], means, rtol=1e-6)
 
 
-def test_the_host_steers_to_the_nodes_that_the_compiled_rule_finds(x64):
-    model, data = Problem(models.Weibull()._spec, musa("sys17")).groups[0].take(np.zeros(1, int))
-    steered = integrate_rows(model, data, True, level=0, alone=True)
-    compiled = rowwise(integrate, model, data, np.ones(1, bool), elements=1, level=0)
-    assert_allclose(steered.coordinates, compiled.coordinates, atol=1e-8)
-    assert_allclose(steered.log_mass, compiled.log_mass, rtol=1e-12)
-
-
 def uniform_grid(family, data):
     """The log evidence and the scale's mean on ever finer uniform grids, until they hold still.
 
     It shares the density, which is tested against SciPy elsewhere, and nothing of the search.
     """
-    problem = Problem(family()._spec, data)
+    problem = ModelAndData(family()._spec, data)
     model, arrays = jax.tree.map(lambda x: x[0], problem.groups[0].take(np.zeros(1, int)))
     kernel = jax.jit(log_joint)
 

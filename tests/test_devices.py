@@ -34,7 +34,8 @@ def watched(path):
         def call(*arrays):
             result = compiled(kernel, *args, **named)(*arrays)
             shards = {shard.index[0].start for shard in jax.tree.leaves(result)[0].addressable_shards}
-            spread[kernel.__name__] = max(spread.get(kernel.__name__, 0), len(shards))
+            name = getattr(kernel, "func", kernel).__name__
+            spread[name] = max(spread.get(name, 0), len(shards))
             return result
 
         return call
@@ -56,7 +57,7 @@ def runs(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("name", "kernel"), [("counts", "counts"), ("batch", "integrate"), ("chains", "_team")]
+    ("name", "kernel"), [("counts", "simulate_counts"), ("batch", "_on_own"), ("chains", "_team")]
 )
 def test_four_devices_share_the_work_and_give_the_same_result(runs, name, kernel):
     one, four, spread = runs

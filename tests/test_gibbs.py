@@ -9,7 +9,6 @@ import sys
 import warnings
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -18,12 +17,8 @@ from scipy import stats
 import srmjax
 from bench.datasets import musa
 from srmjax import DataError, FailureCounts, FailureTimes, FitWarning, models
-from srmjax._inference.problem import Problem
 from srmjax._posterior.chains import diagnose
 from srmjax.priors import Gamma
-from srmjax_kernels._methods.gibbs.chains import Schedule
-from srmjax_kernels._methods.gibbs.conjugate import kuo_yang
-from srmjax_kernels._methods.gibbs.metropolis import metropolis
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the prior decides:srmjax.FitWarning")
 slow = partial(pytest.param, marks=pytest.mark.slow)
@@ -246,12 +241,3 @@ def test_draws_do_not_depend_on_the_number_of_devices(fit, tmp_path):
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
     subprocess.run([sys.executable, "-c", script, tmp_path / "draws"], env=environment, check=True)
     np.testing.assert_allclose(np.load(tmp_path / "draws.npy"), eval(draws), rtol=1e-9)
-
-
-@pytest.mark.parametrize(("kernel", "extras"), [(kuo_yang, (2.0, 9.0)), (metropolis, ())])
-def test_the_kernels_lower_for_cuda(x64, kernel, extras):
-    group = Problem(models.DelayedSShaped()._spec, musa("sys17g")).groups[0]
-    model, data = jax.tree.map(lambda column: column[0], group.take(np.arange(1)))
-    arguments = jax.random.key(0), model, data, *extras, Schedule(np.int64(10), np.int64(1))
-    exported = jax.export.export(jax.jit(partial(kernel, chains=8, draws=4)), platforms=["cuda"])(*arguments)
-    assert [value.shape for value in exported.out_avals] == [(8, 4)] * 2

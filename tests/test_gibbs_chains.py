@@ -8,8 +8,8 @@ from scipy import signal, stats
 
 import srmjax
 from srmjax import models
-from srmjax._inference.draws import DrawsPosterior
-from srmjax._inference.problem import Problem
+from srmjax._inference.draws import sampled_posterior
+from srmjax._inference.problem import ModelAndData
 from srmjax._posterior.chains import diagnose, effective_size, judge, split_r_hat
 
 
@@ -54,7 +54,9 @@ def test_each_way_of_not_mixing_is_caught():
 def test_marginals_are_those_of_the_draws():
     data, rng = srmjax.read("ntds"), np.random.default_rng(1)
     omega, rate = rng.gamma(40, size=(2, 1, 8, 500)) * np.array([1, 1e-4])[:, None, None, None]
-    post = DrawsPosterior(Problem(models.GoelOkumoto()._spec, data), "gibbs", {"omega": omega, "rate": rate})
+    post = sampled_posterior(
+        ModelAndData(models.GoelOkumoto()._spec, data), "gibbs", np.stack([omega, rate], axis=1)
+    )
     omega, rate = omega.ravel(), rate.ravel()
     unfound = omega * np.exp(-rate * data.end)
     for marginal, values in [

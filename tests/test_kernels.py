@@ -12,7 +12,7 @@ import srmjax_kernels as kernels
 from bench.datasets import musa
 from srmjax import models
 from srmjax._runner import compile as _compile
-from srmjax_kernels import Counts, GammaPrior, Model, Status, families
+from srmjax_kernels import Counts, GammaPrior, Model, Status, Times, families
 
 DATA = Counts(np.arange(1.0, 65), musa("sys17g").counts.astype(float), 64.0)
 MODEL = Model(families.GOEL_OKUMOTO, GammaPrior(10, 0.2), (GammaPrior(10, 300),))
@@ -40,12 +40,48 @@ CALLS = {
         key, families.WEIBULL, 5, (x, 2), 3, size=3
     ),
     "sample_truncated_gamma": lambda key, x: kernels.sample_truncated_gamma(key, x, 1.0, 2.0),
+    "compress_times": lambda key, x: kernels.compress_times(Times(DATA.ends, DATA.counts, 64 + x), 8),
+    "conjugate_gibbs": lambda key, x: kernels.conjugate_gibbs(key, MODEL, later(x), draws=10),
+    "conjugate_start": lambda key, x: kernels.conjugate_start(MODEL, later(x)),
+    "default_model": lambda key, x: kernels.default_model(families.WEIBULL, later(x)),
+    "fitted_shares": lambda key, x: kernels.fitted_shares(exact(x), [1, 2]),
+    "from_draws": lambda key, x: kernels.from_draws(MODEL, DATA, x * np.ones((2, 8))).sample(key, 3),
+    "intensity": lambda key, x: kernels.intensity(exact(x), x).cdf(1),
+    "laplace_posterior": lambda key, x: kernels.laplace_posterior(MODEL, later(x)).sample(key, 3),
+    "mean_field_posterior": lambda key, x: kernels.mean_field_posterior(MODEL, later(x)).sample(key, 3),
+    "mean_value": lambda key, x: kernels.mean_value(exact(x), x).ppf(0.9),
+    "mtbf": lambda key, x: kernels.mtbf(exact(x), x).mean(),
+    "parameter": lambda key, x: kernels.parameter(exact(x), 1).ppf(0.9),
+    "posterior": lambda key, x: kernels.posterior(weibull(later(x)), later(x)).sample(key, 3),
+    "reliability": lambda key, x: kernels.reliability(exact(x), x).ppf(0.9),
+    "remaining": lambda key, x: kernels.remaining(exact(x)).pmf(3),
+    "shared_lattice": lambda key, x: kernels.remaining(on_a_shared_lattice(x)).ppf(0.9),
+    "vb_posterior": lambda key, x: kernels.reliability(kernels.vb_posterior(MODEL, later(x)), x).ppf(0.9),
 }
+NOT_TRACED = {"default_prior", "lattice_sizes", "nuts_target", "nuts"}  # the last has a test of its own
 FUNCTIONS = [
     n
     for n, value in vars(kernels).items()
-    if n in kernels.__all__ and inspect.isfunction(inspect.unwrap(value))
+    if n in kernels.__all__ and inspect.isfunction(inspect.unwrap(value)) and n not in NOT_TRACED
 ]
+
+
+def later(x):
+    return DATA._replace(end=64 + x)
+
+
+def exact(x):
+    return kernels.posterior(MODEL, later(x))
+
+
+def weibull(data):
+    return kernels.default_model(families.WEIBULL, data)
+
+
+def on_a_shared_lattice(x):
+    data = DATA._replace(counts=x * DATA.counts)
+    sample = jax.tree.map(lambda leaf: jax.numpy.stack([leaf, leaf]), (weibull(DATA), DATA))
+    return kernels.posterior(weibull(data), data, lattice=kernels.shared_lattice(*sample))
 
 
 def lower_for_cuda(function, *args):
@@ -56,6 +92,11 @@ def lower_for_cuda(function, *args):
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_lowers_for_cuda_under_vmap(name, x64):
     lower_for_cuda(jax.vmap(CALLS[name]), jax.random.split(jax.random.key(0), 3), np.ones(3))
+
+
+def test_nuts_lowers_for_cuda_under_vmap(x64):
+    target = kernels.nuts_target(MODEL, DATA)
+    lower_for_cuda(jax.vmap(lambda key: kernels.nuts(key, target)), jax.random.split(jax.random.key(0), 3))
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -96,12 +137,12 @@ def test_gradient_of_the_evidence_is_the_expected_score(reference, x64):
 def test_every_kernel_behind_the_wrappers_lowers_for_cuda(monkeypatch):
     compiled, seen = _compile._compiled, set()
 
-    def exporting(kernel, static, sharded, small):
+    def exporting(kernel, *settings):
         def call(*args):
             if kernel not in seen:
                 seen.add(kernel)
-                lower_for_cuda(jax.vmap(lambda *args: kernel(*args, **dict(static))), *args)
-            return compiled(kernel, static, sharded, small)(*args)
+                lower_for_cuda(compiled(kernel, *settings).__wrapped__, *args)
+            return compiled(kernel, *settings)(*args)
 
         return call
 

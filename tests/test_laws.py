@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from srmjax._posterior.marginal import _at_each
+from srmjax._posterior.marginal import _estimate
 from srmjax._runner.compile import rowwise
 from srmjax_kernels._laws.gamma import GammaMixture, PoissonMixture, Reciprocal, Survival
 from srmjax_kernels._laws.law import Table
@@ -25,7 +25,7 @@ levels = st.sampled_from([1e-6, 0.005, 0.025, 0.3, 0.5])
 def ask(law, method, x):
     with jax.enable_x64(True):
         row = jax.tree.map(lambda leaf: np.asarray(leaf, float)[None], (law, np.asarray(x)))
-        return np.asarray(rowwise(_at_each, *row, elements=48, method=method)[0][0])
+        return np.asarray(rowwise(_estimate, *row, elements=48, question=method)[0][0])
 
 
 def scales(spread, seed):

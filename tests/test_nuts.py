@@ -16,9 +16,10 @@ from scipy import stats
 import srmjax
 from bench.datasets import musa
 from srmjax import Batch, DataError, FailureTimes, FitWarning, models
-from srmjax._inference import nuts_chain, nuts_priors
+from srmjax._inference import nuts_priors
 from srmjax._posterior.chains import effective_size
 from srmjax.priors import Gamma, LogNormal
+from srmjax_kernels._methods import nuts as nuts_chain
 
 FAMILIES = [m for m in vars(models).values() if isinstance(m, type) and hasattr(m, "curve")]
 QUICK = (models.GoelOkumoto, models.PowerLaw)
@@ -62,6 +63,14 @@ def test_new_data_and_priors_do_not_compile_and_improper_priors_work(monkeypatch
     assert_agrees(model.fit(data, method="nuts"), model.fit(data))
     with pytest.raises(DataError, match="improper"):
         models.GoelOkumoto(Gamma(0, 0), Gamma(0, 0)).fit(DATA, method="nuts")
+
+
+def test_a_log_normal_prior_of_our_own_on_omega_is_used():
+    ours, theirs = (
+        models.GoelOkumoto(prior, dist.Uniform(0.02, 0.05)).fit(DATA)["omega"].mean()
+        for prior in (LogNormal(4, 0.3), dist.LogNormal(4, 0.3))
+    )
+    assert ours == pytest.approx(theirs, rel=1e-9)
 
 
 def test_numpyro_priors_agree_with_a_dense_grid():

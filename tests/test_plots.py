@@ -13,7 +13,7 @@ from scipy import stats
 
 import srmjax
 from srmjax import DataError, FailureCounts, FailureTimes, checks, models, plots
-from srmjax._inference.draws import DrawsPosterior
+from srmjax._inference.draws import sampled_posterior
 from srmjax.priors import Gamma
 
 MODEL = models.GoelOkumoto(Gamma(10, 0.25), Gamma(4, 500))
@@ -149,7 +149,7 @@ def test_pcpo():
 
 def test_traces(post, draws):
     omega, rate = np.reshape(draws, (2, 1, 200, 1000))[:, :, :64]
-    sampled = DrawsPosterior(post._problem, "gibbs", {"omega": omega, "rate": rate})
+    sampled = sampled_posterior(post._problem, "gibbs", np.stack([omega, rate], axis=1))
     ax = drawn(plots.traces, sampled, "rate")
     np.testing.assert_array_equal([each.get_ydata() for each in ax.lines], rate[0, :4])
     assert ax.get_title("right") == f"R-hat {sampled.diagnostics['r_hat']['rate']:.3f}, 4 of 64 chains shown"

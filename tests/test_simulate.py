@@ -14,7 +14,7 @@ from scipy import special, stats
 import srmjax_kernels as kernels
 from srmjax import Batch, DataError, FailureCounts, FailureTimes, models, priors
 from srmjax._inference import predictive, simulate
-from srmjax._inference.problem import Problem
+from srmjax._inference.problem import ModelAndData
 from tests.seeded import SIMULATIONS
 
 ALARM = 1e-4
@@ -222,7 +222,9 @@ def test_an_improper_prior_cannot_be_drawn_from():
 
 def test_predictions_from_known_parameters():
     """Two faults are left on average after time 50, so a tenth failure almost never comes."""
-    problem = Problem(GO._spec, Batch([FailureTimes([1], 50), FailureTimes([1], 20), FailureTimes([1], 9)]))
+    problem = ModelAndData(
+        GO._spec, Batch([FailureTimes([1], 50), FailureTimes([1], 20), FailureTimes([1], 9)])
+    )
     omega = 2 * np.exp(0.03 * 50)
     draws = {"omega": np.full((3, N), omega), "rate": np.full((3, N), 0.03)}
     draws["omega"][2] = np.nan

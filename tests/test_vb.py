@@ -2,7 +2,6 @@
 
 import warnings
 
-import jax
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,10 +11,7 @@ from scipy import special, stats
 from bench.baselines import vb_scipy
 from bench.datasets import musa
 from srmjax import Batch, DataError, FailureCounts, FailureTimes, FitWarning, models
-from srmjax._inference.problem import Problem
 from srmjax.priors import Gamma
-from srmjax_kernels._methods.vb import mean_field as _mean_field
-from srmjax_kernels._methods.vb import solve as _vb
 
 OMEGA, RATE = (10, 0.2), (10, 300)
 PAPER = models.GoelOkumoto(Gamma(*OMEGA), Gamma(*RATE))
@@ -250,14 +246,3 @@ def test_any_unit_of_time_gives_the_same_answers(unit):
     np.testing.assert_allclose(other["omega"].interval(), one["omega"].interval(), rtol=1e-9)
     np.testing.assert_allclose(np.multiply(other["rate"].interval(), unit), one["rate"].interval(), rtol=1e-9)
     assert other.log_evidence + 5 * np.log(unit) == pytest.approx(one.log_evidence, rel=1e-12)
-
-
-def test_the_kernels_lower_for_cuda(x64):
-    model, data = jax.tree.map(
-        lambda x: x[0], Problem(PAPER._spec, musa("sys17g")).groups[0].take(np.arange(1))
-    )
-
-    def both(model, data):
-        return _vb.solve(model, data, np.float64(200), 256)[1], _mean_field.solve(model, data)[1]
-
-    assert jax.export.export(jax.jit(both), platforms=["cuda"])(model, data).platforms == ("cuda",)

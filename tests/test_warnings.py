@@ -10,12 +10,12 @@ import srmjax
 from srmjax import DataError, FitWarning, models, study
 from srmjax._cli import main
 from srmjax._errors import error_of, kind_of, warn
-from srmjax._runner import Part, Source
+from srmjax._runner import LazyPosteriors, Recipe
 from srmjax.plots._canvas import ignoring_invisible_errors
 
 
 def answer_with_error(error):
-    source = Source((), [Part(np.arange(1), lambda rows, level: None, (1,))])
+    source = LazyPosteriors((), [Recipe(np.arange(1), lambda rows, level: None, (1,))])
     return source.evaluate(lambda state, rows: (np.ones(1), np.array([error])), "omega")
 
 

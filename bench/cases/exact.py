@@ -64,7 +64,7 @@ def _against_pysrat(work: Callable[[np.ndarray], np.ndarray], quick: bool) -> Ra
 
 
 _LOOP = "pysrat's MLE in a loop"
-case("exact-means", "exact posterior means, 50,000 series of 64 counts", _LOOP, 200)(
+case("exact-means", "exact Goel-Okumoto means, 50,000 series of 64 counts, with repeats", _LOOP, 200)(
     partial(_against_pysrat, means)
 )
 case("exact-intervals", "the same, with 95% intervals for omega and reliability", _LOOP, 50)(
@@ -72,7 +72,7 @@ case("exact-intervals", "the same, with 95% intervals for omega and reliability"
 )
 
 
-@case("exact-distinct", "exact posterior means, 50,000 logs of failure times, no two alike", _LOOP)
+@case("exact-distinct", "exact Goel-Okumoto means, 50,000 logs of failure times, no two alike", _LOOP)
 def _distinct(quick: bool) -> Race:
     model, looped = models.GoelOkumoto(), 20 if quick else 400
     batch = model.simulate(200 if quick else 50_000, 64, _TRUTH)
@@ -90,7 +90,7 @@ def _distinct(quick: bool) -> Race:
     )
 
 
-@case("exact-single", "one warm exact fit with an interval for omega", "one pysrat MLE", 1)
+@case("exact-single", "one warm exact Goel-Okumoto fit with an interval for omega", "one pysrat MLE", 1)
 def _single(quick: bool) -> Race:
     from bench.datasets import musa
 

@@ -5,12 +5,30 @@ They need float64, so call them inside `with jax.enable_x64(True):`.
 
 from srmjax_kernels import families, forecast, imprecise, jelinski_moranda, nonparametric
 from srmjax_kernels._laws.law import TOLERANCE, Law
-from srmjax_kernels._laws.posterior import Posterior, future_failures, release_time
-from srmjax_kernels._methods.fits import exact, gibbs, log_evidence, variational
+from srmjax_kernels._laws.posterior import (
+    Posterior,
+    fitted_shares,
+    future_failures,
+    intensity,
+    mean_value,
+    mtbf,
+    release_time,
+    reliability,
+    remaining,
+)
+from srmjax_kernels._methods.base import parameter
+from srmjax_kernels._methods.draws import from_draws
+from srmjax_kernels._methods.exact.posterior import lattice_sizes, posterior
+from srmjax_kernels._methods.exact.shared import shared_lattice
+from srmjax_kernels._methods.fits import exact, log_evidence, variational
+from srmjax_kernels._methods.gibbs.samplers import conjugate_gibbs, conjugate_start, gibbs
+from srmjax_kernels._methods.laplace import laplace_posterior
 from srmjax_kernels._methods.nonparametric.gibbs import beta_stacy_increments
+from srmjax_kernels._methods.nuts import nuts, nuts_target
 from srmjax_kernels._methods.point.estimates import mle, posterior_mode
 from srmjax_kernels._methods.point.optimum import Optimum
 from srmjax_kernels._methods.point.reason import Reason
+from srmjax_kernels._methods.vb.posterior import mean_field_posterior, vb_posterior
 from srmjax_kernels._numerics.special import log_incomplete_gamma
 from srmjax_kernels._numerics.status import Status
 from srmjax_kernels._numerics.variates import (
@@ -19,7 +37,9 @@ from srmjax_kernels._numerics.variates import (
     sample_poisson,
     sample_truncated_gamma,
 )
+from srmjax_kernels._process.compress import compress_times
 from srmjax_kernels._process.curve import Curve
+from srmjax_kernels._process.defaults import default_model, default_prior
 from srmjax_kernels._process.likelihood import Counts, Times, log_constant, log_likelihood
 from srmjax_kernels._process.model import GammaPrior, LogNormalPrior, Model, NormalPrior
 from srmjax_kernels._process.simulate import (
@@ -45,29 +65,50 @@ __all__ = [
     "Status",
     "Times",
     "beta_stacy_increments",
+    "compress_times",
+    "conjugate_gibbs",
+    "conjugate_start",
+    "default_model",
+    "default_prior",
     "exact",
     "expected_counts",
     "families",
+    "fitted_shares",
     "forecast",
+    "from_draws",
     "future_failures",
     "gibbs",
     "imprecise",
+    "intensity",
     "jelinski_moranda",
+    "laplace_posterior",
+    "lattice_sizes",
     "log_constant",
     "log_evidence",
     "log_incomplete_gamma",
     "log_likelihood",
+    "mean_field_posterior",
+    "mean_value",
     "mle",
+    "mtbf",
     "nonparametric",
+    "nuts",
+    "nuts_target",
+    "parameter",
+    "posterior",
     "posterior_mode",
     "release_time",
+    "reliability",
+    "remaining",
     "sample_gamma",
     "sample_log_gamma",
     "sample_poisson",
     "sample_prior",
     "sample_truncated_gamma",
+    "shared_lattice",
     "simulate_counts",
     "simulate_next_times",
     "simulate_times",
     "variational",
+    "vb_posterior",
 ]

@@ -92,6 +92,7 @@ POWER_LAW = Curve(
     lambda t, exponent: _unbounded(exponent * log(t)),
     lambda t, exponent: log(exponent) + (exponent - 1) * log(t),
     bounded=False,
+    anchored=True,
 )
 
 MUSA_OKUMOTO = Curve(

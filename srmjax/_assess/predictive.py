@@ -12,7 +12,7 @@ from srmjax._batch import Batch
 from srmjax._data import Data
 from srmjax._errors import DataError, warn
 from srmjax._posterior.marginal import Marginal
-from srmjax._runner import Part, Source, map_rows, rowwise
+from srmjax._runner import LazyPosteriors, Recipe, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import Law, forecast, future_failures, release_time
 
@@ -42,7 +42,7 @@ class Predictive:
         (block,) = Batch([data])._blocks
         # Binned apart, so that one compiled filter serves data of every kind and length.
         self._post = _run(forecast.fit, _run(forecast.binned, block.take(_ONE), elements=block.width))
-        self._source = Source((), [Part(_ONE, lambda *_: self._post, (1,))])
+        self._source = LazyPosteriors((), [Recipe(_ONE, lambda *_: self._post, (1,))])
 
     @cached_property
     def growth(self) -> float:

@@ -1,16 +1,14 @@
 """Data sets of one kind and of like size, as rectangular arrays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from srmjax._batch._compress import gauss_rule
-from srmjax._runner import Rows
+from srmjax._runner import Rows, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels._process.curve import Curve
-from srmjax_kernels._process.likelihood import Counts, Failures, Times
+from srmjax_kernels import Counts, Curve, Times, compress_times
 
 _WORTH_SORTING = 1024
 _RULE = 64  # nodes that stand in for a long log of times
@@ -30,23 +28,29 @@ class Block:
     points: Floats  # [rows, width]: failure times, or interval ends
     counts: np.ndarray  # [rows, width]: failures at each time, or in each interval
     end: Floats  # [rows]
+    narrower: int = field(default=0, kw_only=True)  # a width to pad to, in place of the usual one
 
     @property
     def width(self) -> int:
-        return bucket(self.points.shape[1])
+        return self.narrower or bucket(self.points.shape[1])
 
     @cached_property
     def n_failures(self) -> Floats:
         return np.rint(np.einsum("ij->i", self.counts, dtype=np.float64))
 
-    def take(self, index: Rows) -> Failures:
+    def take(self, index: Rows) -> Times | Counts:
         """These rows as the kernels want them."""
-        points, counts = self.points[index], self.counts[index].astype(np.float64)
+        points, counts = self.points[index, : self.width], self.counts[index, : self.width].astype(np.float64)
         if missing := self.width - points.shape[1]:
             points = np.hstack([points, np.repeat(self.end[index, None], missing, axis=1)])
             counts = np.hstack([counts, np.zeros((len(index), missing))])
         form: Any = Times if self.kind == "times" else Counts
         return form(points, counts, self.end[index])
+
+    def trimmed(self, places: Rows) -> Self:
+        """With less padding, for these rows alone. That pays for work that outlasts its compiling."""
+        used, step = np.argmax(self.points[places[self.end[places].argmax()]]) + 1, max(8, self.width // 8)
+        return replace(self, narrower=int(-(-used // step) * step))
 
     def off_zero(self) -> Self:
         """With failures at time 0 moved to half of the first positive time."""
@@ -61,11 +65,16 @@ class Block:
         if curve.memoryless:
             return block._sufficient()
         if self.kind == "times" and curve.analytic and self.width > 2 * _RULE:
-            points, counts = gauss_rule(block.points, block.counts, _RULE)
+            points, counts, _ = map_rows(
+                lambda index: rowwise(compress_times, block.take(index), size=_RULE),
+                np.arange(len(self.rows)),
+                4 * self.width,
+            )
             return replace(block, points=points, counts=counts)
         return block
 
-    def twins(self) -> Rows:
+    @cached_property
+    def stand_ins(self) -> Rows:
         """For each row, the place of one that stands for its equals. Sufficient counts often repeat."""
         places = np.arange(len(self.rows))
         if self.kind == "times" or self.width > 2 or len(places) < _WORTH_SORTING:

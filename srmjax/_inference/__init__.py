@@ -1,4 +1,4 @@
-"""The ways to a parametric model's posterior. Each module named here has `fit(problem, **options)`."""
+"""The ways to a parametric model's posterior. Each is a function of the problem and of its own options."""
 
 from collections.abc import Callable
 from importlib import import_module
@@ -7,39 +7,40 @@ from typing import Any
 from srmjax import _validate, priors
 from srmjax._errors import DataError
 from srmjax._inference.posterior import CurvePosterior
-from srmjax._inference.problem import Problem
-from srmjax._inference.spec import Spec
+from srmjax._inference.problem import ModelAndData
+from srmjax._inference.spec import StatedModel
 
 
-def conjugate(spec: Spec) -> bool:
+def conjugate(spec: StatedModel) -> bool:
     """A gamma-type model of known shape, with gamma priors on omega and on the rate."""
     return spec.gamma_shape is not None and all(
         isinstance(spec.priors[name], priors.Gamma | None) for name in ("omega", "rate")
     )
 
 
-# Each method's module, and the models it can do. The first that can is the default.
-_METHODS: dict[str, tuple[str, Callable[[Spec], bool]]] = {
-    "exact": ("exact", lambda spec: spec.integrable),
-    "vb": ("vb", conjugate),
-    "mean-field": ("mean_field", conjugate),
-    "gibbs": ("gibbs", lambda spec: spec.native),
-    "nuts": ("nuts", lambda spec: True),
-    "laplace": ("laplace", lambda spec: spec.native),
+# Each method's module and function, and the models it can do. The first that can is the default.
+_METHODS: dict[str, tuple[str, Callable[[StatedModel], bool]]] = {
+    "exact": ("exact.fit", lambda spec: spec.integrable),
+    "vb": ("vb.fit", conjugate),
+    "mean-field": ("vb.mean_field", conjugate),
+    "gibbs": ("gibbs.fit", lambda spec: spec.native),
+    "nuts": ("nuts.fit", lambda spec: True),
+    "laplace": ("laplace.fit", lambda spec: spec.native),
 }
 
 
-def methods(spec: Spec) -> tuple[str, ...]:
+def methods(spec: StatedModel) -> tuple[str, ...]:
     return tuple(name for name, (_, able) in _METHODS.items() if able(spec))
 
 
-def fit(problem: Problem, method: str | None, options: dict[str, Any]) -> CurvePosterior:
+def fit(problem: ModelAndData, method: str | None, options: dict[str, Any]) -> CurvePosterior:
     able = methods(problem.spec)
     method = able[0] if method is None else method
     if method not in able:
         cause = "this model with these priors does not support" if method in list(_METHODS) else "there is no"
         raise DataError(f"{cause} method {method!r}: {problem.spec.name} supports {', '.join(able)}")
-    function = import_module(f"{__name__}.{_METHODS[method][0]}").fit
+    module, name = _METHODS[method][0].split(".")
+    function = getattr(import_module(f"{__name__}.{module}"), name)
     _validate.options(options, method, function)
     post: CurvePosterior = function(problem, **options)
     post._warn_if_prior_decides()

@@ -1,24 +1,20 @@
 """The Laplace approximation: the normal law at the posterior's mode, in the natural parameters."""
 
-from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
 from srmjax._errors import warn
 from srmjax._inference import point
+from srmjax._inference.group import BlockWithModel
 from srmjax._inference.posterior import CurvePosterior
-from srmjax._inference.problem import Problem
+from srmjax._inference.problem import ModelAndData
 from srmjax._posterior.marginal import Marginal, Values
-from srmjax._runner import Part, Rows, Source, map_rows, rowwise
-from srmjax._validate import Floats
-from srmjax_kernels._laws.law import Law
-from srmjax_kernels._methods.laplace import around, draw, linearised
-from srmjax_kernels._numerics.status import Status
+from srmjax._runner import LazyPosteriors, Recipe, Rows, rowwise
+from srmjax_kernels import Status, laplace_posterior
 
-_NODES = 64  # roughly the array elements that a row needs
 _CUT_SDS = 2.326  # an end of the range this near the mode cuts off 1% of the law
 
 
@@ -35,77 +31,43 @@ class _NormalMarginal(Marginal):
         return values
 
 
-class LaplacePosterior(CurvePosterior):
-    method = "laplace"
+def fit(problem: ModelAndData) -> CurvePosterior:
+    improper, (modes, messages) = problem.improper_rows(), point.optimum(problem, priors=True)
+    codes, messages[improper] = np.where(improper, Status.IMPROPER, modes.status), "the posterior is improper"
 
-    def __init__(self, problem: Problem, found: Any, messages: np.ndarray) -> None:
-        self._found, self._messages = found, messages
-        with np.errstate(divide="ignore"):
-            mode = np.column_stack([np.log(found.scale), *found.theta])
+    def part(group: BlockWithModel) -> Recipe:
+        def state(index: Rows, _: int) -> Any:
+            mode = jax.tree.map(lambda column: column[group.block.rows[index]], modes)
+            return rowwise(laplace_posterior, *group.take(index), mode, elements=1)
 
-        def state(rows: Rows, _: int) -> Any:
-            columns = problem.batch.end[rows], mode[rows], found.root[rows]
-            return rowwise(around, problem.spec.curve, *columns, elements=_NODES)
+        return Recipe(group.block.rows, state, (max(64, group.block.width),))
 
-        source = Source(problem.shape, [Part(np.arange(problem.size), state, (_NODES,))])
-        source.failed = found.status != Status.OK
-        super().__init__(problem, source, found.status)
-
-    @property
-    def log_evidence(self) -> Values:
-        """The joint density at the mode, over the normal law's density there."""
-        if self._spec.improper:
-            return super().log_evidence
-        value = self._found.log_joint + self._found.log_volume
-        return np.where(self._mixtures.failed, np.nan, value).reshape(self._shape)[()]
-
-    def _diagnostics(self) -> dict[str, Any]:
-        return {"message": self._messages.reshape(self._shape)[()]}
-
-    def _warn_if_prior_decides(self) -> None:
-        if not self._mixtures.failed.all():
-            super()._warn_if_prior_decides()
-
-    @cached_property
-    def _normal(self) -> tuple[Floats, Floats]:
-        return point.natural(self._spec, self._found)
-
-    @cached_property
-    def _covariance(self) -> Floats:
-        return self._normal[1] @ self._normal[1].swapaxes(1, 2)
-
-    def _marginal(self, name: str, law: Callable[..., Law], *arguments: ArrayLike, **traits: Any) -> Marginal:
-        return _NormalMarginal(name, self._mixtures, linearised(law), arguments, **traits)
-
-    def _sample(self, n: int, seed: int) -> dict[str, Floats]:
-        # Draws are used as parameters, so they come from the part of the law that is in range.
-        mean, root = self._normal
-        lowest = np.broadcast_to(
-            [-np.inf if self._spec.signed(name) else 0 for name in self._names], mean.shape
-        )
-        if (cut := np.any(mean - _CUT_SDS * np.linalg.norm(root, axis=2) < lowest, axis=1)).any():
+    def for_draws() -> LazyPosteriors:
+        mean, root = point.natural(problem.spec, modes)
+        positive = [not problem.spec.signed(name) for name in problem.spec.names]
+        cut = np.any(positive & (mean < _CUT_SDS * np.linalg.norm(root, axis=2)), axis=1) & ~source.failed
+        if cut.any():
             warn(
-                f"over 1% of the Laplace law is outside the parameters' range{self._mixtures.where(cut)}, "
+                f"over 1% of the Laplace law is outside the parameters' range{source.where(cut)}, "
                 "and the draws leave that part out"
             )
+        return source
 
-        def chunk(rows: Rows) -> Any:
-            return rowwise(draw, self._problem.keys(seed, rows), mean[rows], root[rows], lowest[rows], n=n)
-
-        draws = map_rows(chunk, np.arange(len(mean)), n * len(self._names))
-        draws[self._mixtures.failed] = np.nan
-        return dict(zip(self._names, np.moveaxis(draws, 1, 0), strict=True))
-
-
-def fit(problem: Problem) -> LaplacePosterior:
-    improper = problem.improper_rows()
-    found, messages = point.optimum(problem, priors=True)
-    found.status[improper], found.root[improper] = Status.IMPROPER, np.nan
-    messages[improper] = "the posterior is improper"
-    post = LaplacePosterior(problem, found, messages)
-    if (missing := (found.status != Status.OK) & ~improper).any():
+    source = LazyPosteriors(problem.shape, [part(group) for group in problem.groups])
+    source.failed = codes != Status.OK
+    post = CurvePosterior(
+        problem,
+        "laplace",
+        source,
+        codes,
+        log_mass=modes.log_joint + modes.log_volume - problem.log_constant,
+        diagnostics=lambda: {"message": problem.shaped(messages)},
+        sources={CurvePosterior.DRAWS: for_draws},
+        marginal=_NormalMarginal,
+    )
+    if (missing := source.failed & ~improper).any():
         post._warn(
-            f"there is no Laplace approximation{post._mixtures.where(missing)}, since "
+            f"there is no Laplace approximation{source.where(missing)}, since "
             f'{messages[missing][0]}. Use method="exact" or "gibbs"'
         )
     return post

@@ -7,8 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from srmjax._inference.problem import Group, Problem
-from srmjax._inference.spec import Spec, is_numpyro
+from srmjax._inference.group import BlockWithModel
+from srmjax._inference.problem import ModelAndData
+from srmjax._inference.spec import StatedModel, is_numpyro
 from srmjax._posterior.base import labels
 from srmjax._posterior.point import PointFit
 from srmjax._runner import WHOLE_CORE, Rows, map_rows, rowwise
@@ -32,14 +33,12 @@ _WORDS = {
 }
 
 
-def estimate(problem: Problem, priors: bool) -> PointFit:
+def estimate(problem: ModelAndData, priors: bool) -> PointFit:
     """The posterior mode or, without `priors`, the maximum-likelihood estimate."""
     spec, (found, messages) = problem.spec, optimum(problem, priors)
     values, root = natural(spec, found)
 
-    def shaped(column: np.ndarray) -> Any:
-        return column.reshape(problem.shape)[()]
-
+    shaped = problem.shaped
     return PointFit(
         spec.name,
         dict(zip(spec.names, map(shaped, values.T), strict=True)),
@@ -52,7 +51,7 @@ def estimate(problem: Problem, priors: bool) -> PointFit:
     )
 
 
-def optimum(problem: Problem, priors: bool) -> tuple[Any, np.ndarray]:
+def optimum(problem: ModelAndData, priors: bool) -> tuple[Any, np.ndarray]:
     """The core's Optimum, as NumPy arrays with a row for each data set, and a message for each."""
     parts = [_search(problem.spec, group, priors) for group in problem.groups]
     order = np.argsort(np.concatenate([group.block.rows for group in problem.groups]))
@@ -61,7 +60,7 @@ def optimum(problem: Problem, priors: bool) -> tuple[Any, np.ndarray]:
     return _shifted(found, problem.log_constant), _messages(problem, found, what)
 
 
-def natural(spec: Spec, found: Any) -> tuple[Floats, Floats]:
+def natural(spec: StatedModel, found: Any) -> tuple[Floats, Floats]:
     """The parameters, and the root of their covariance, with the scale in place of its log."""
     values, root = np.column_stack([found.scale, *found.theta]), found.root.copy()
     with np.errstate(over="ignore"):
@@ -72,7 +71,7 @@ def natural(spec: Spec, found: Any) -> tuple[Floats, Floats]:
     return values, root
 
 
-def _subject(spec: Spec, group: Group, priors: bool) -> Any:
+def _subject(spec: StatedModel, group: BlockWithModel, priors: bool) -> Any:
     """What is fitted, with an axis of rows: a Model or, without `priors`, a curve and its fixed values."""
     given, column = list(spec.priors.values()), partial(np.full, len(group.block.rows))
     if not priors:
@@ -83,7 +82,7 @@ def _subject(spec: Spec, group: Group, priors: bool) -> Any:
     return model
 
 
-def _search(spec: Spec, group: Group, priors: bool) -> Any:
+def _search(spec: StatedModel, group: BlockWithModel, priors: bool) -> Any:
     """Each row's Optimum. The search goes in instalments, so that no row waits long for another."""
     subject, size = _subject(spec, group, priors), len(group.block.rows)
     others = tuple(prior if priors and is_numpyro(prior) else None for prior in spec.priors.values())
@@ -127,7 +126,7 @@ def _shifted(found: Any, by: Any) -> Any:
     return replace(found, log_likelihood=found.log_likelihood + by, log_joint=found.log_joint + by)
 
 
-def _messages(problem: Problem, found: Any, what: str) -> np.ndarray:
+def _messages(problem: ModelAndData, found: Any, what: str) -> np.ndarray:
     """A message for each row. Rows that ended alike share the work."""
     messages = np.full(problem.size, f"the {what} has a maximum here", object)
     rows, failures = np.flatnonzero(found.reason != Reason.PEAK), problem.batch.n_failures.clip(0, 2)
@@ -137,7 +136,7 @@ def _messages(problem: Problem, found: Any, what: str) -> np.ndarray:
     return messages
 
 
-def _message(spec: Spec, what: str, reason: Reason, failures: int, *trend: int) -> str:
+def _message(spec: StatedModel, what: str, reason: Reason, failures: int, *trend: int) -> str:
     cause = ("there are no failures: ", "there is only one failure: ", "")[failures]
     if trend[0] > 0 and spec.curve.bounded:
         cause = cause or "the data show too little growth to bound the total: "

@@ -1,41 +1,79 @@
-"""The posterior of a parametric model: each quantity once, for any weighted set of theta values."""
+"""The posterior of a parametric model, by any method: it labels what the core answers."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from numpy.typing import ArrayLike
 
+import srmjax_kernels as kernels
 from srmjax import _validate, priors
 from srmjax._errors import INFLUENCE_LIMIT, PRIOR_DECIDES, DataError
-from srmjax._inference import tails
-from srmjax._inference.problem import Problem
+from srmjax._inference.problem import ModelAndData
 from srmjax._posterior.base import Posterior
-from srmjax._posterior.marginal import Marginal, Tails, Values, on_nodes
-from srmjax._runner import Source
+from srmjax._posterior.marginal import Marginal, Values, on_nodes
+from srmjax._runner import LazyPosteriors, Rows, rowwise
 from srmjax._trend import GROWTH, running_laplace
 from srmjax._validate import Floats
-from srmjax_kernels._laws import quantities
-from srmjax_kernels._laws.law import Law, Table
-from srmjax_kernels._laws.mixture import Weights
-from srmjax_kernels._laws.release import release_time
-from srmjax_kernels._numerics.status import Status
+from srmjax_kernels import Law, Status
 
 
-def _point(_: Any, value: Array) -> Table:
-    return Table(Weights(jnp.ones(1)), value[None])
+@cache
+def _law_of_parameter(index: int) -> Callable[..., Law]:
+    return partial(kernels.parameter, index=index)
+
+
+def _constant(_: Any, value: Any) -> Law:
+    return Law.constant(value)
+
+
+def _covariance(post: Any) -> Any:
+    return post.covariance()
+
+
+def _draws(key: Any, post: Any, n: int) -> Any:
+    return post.sample(key, n)
 
 
 class CurvePosterior(Posterior):
-    """A method supplies `mixtures`, a source of the kernels' Mixture, and overrides what it knows better."""
+    """The result of fitting a growth curve. What differs between methods is the core's posterior inside."""
 
-    def __init__(self, problem: Problem, mixtures: Source, codes: np.ndarray) -> None:
+    DRAWS, REMAINING = "the draws", "the faults left"  # keys of `sources` that no parameter can have
+
+    def __init__(
+        self,
+        problem: ModelAndData,
+        method: str,
+        posteriors: LazyPosteriors,
+        codes: np.ndarray,
+        *,
+        moments: Callable[[], Floats] | None = None,
+        log_mass: Floats | None = None,
+        diagnostics: Callable[[], dict[str, Any]] = dict,
+        sources: Mapping[str, Callable[[], LazyPosteriors]] | None = None,
+        chains: Callable[[], dict[str, Floats]] | None = None,
+        marginal: type[Marginal] = Marginal,
+    ) -> None:
+        """Made by methods only. Besides the core's `posteriors` and their status `codes`, they may give:
+
+        moments      the core's, for each row, if they are at hand
+        log_mass     the log evidence, less the problem's `log_constant`
+        sources      for a parameter, the draws or the faults left, posteriors that answer better
+        chains       a sampler's draws by name
+        """
         super().__init__(problem.spec.name, problem.spec.names, problem.shape, codes)
-        self._problem, self._spec, self._mixtures = problem, problem.spec, mixtures
-        mixtures.failed |= (codes == Status.IMPROPER.value) | (codes == Status.NO_FINITE_OPTIMUM.value)
+        self.method, self._problem, self._spec, self._posteriors = method, problem, problem.spec, posteriors
+        self._moments, self._log_mass, self._diagnostics = moments, log_mass, diagnostics
+        self._sources, self._own_chains, self._marginal_class = sources or {}, chains, marginal
+        posteriors.failed |= (codes == Status.IMPROPER.value) | (codes == Status.NO_FINITE_OPTIMUM.value)
+
+    @property
+    def log_evidence(self) -> Values:
+        """log p(data), or variational Bayes's lower bound; NaN under an improper prior, and for a sampler."""
+        if self._log_mass is None or self._spec.improper:
+            return super().log_evidence
+        return self._problem.shaped(self._log_mass + self._problem.log_constant)
 
     @cached_property
     def priors(self) -> Mapping[str, Any]:  # type: ignore[override]
@@ -45,29 +83,31 @@ class CurvePosterior(Posterior):
         """The number of faults not yet found."""
         if not self._spec.curve.bounded:
             raise DataError(f"{self._model} has no finite number of faults: ask for future_failures(horizon)")
-        return self._marginal("remaining", quantities.remaining, discrete=True)
+        return self._marginal_class(
+            "remaining", self._source(self.REMAINING), kernels.remaining, discrete=True
+        )
 
     def future_failures(self, horizon: ArrayLike) -> Marginal:
         """The number of failures in (end, end + horizon]."""
         horizon = _validate.nonnegative(horizon, "horizon")
-        return self._marginal("future failures", quantities.future_failures, horizon, discrete=True)
+        return self._marginal("future failures", kernels.future_failures, horizon, discrete=True)
 
     def reliability(self, mission: ArrayLike) -> Marginal:
         """The chance of no failure in (end, end + mission]."""
         mission = _validate.nonnegative(mission, "mission")
-        return self._marginal("reliability", quantities.reliability, mission, support=(0, 1))
+        return self._marginal("reliability", kernels.reliability, mission, support=(0, 1))
 
     def mean_value(self, t: ArrayLike) -> Marginal:
         """The expected number of failures by time t."""
-        return self._marginal("mean value", quantities.mean_value, _validate.nonnegative(t, "t"))
+        return self._marginal("mean value", kernels.mean_value, _validate.nonnegative(t, "t"))
 
     def intensity(self, t: ArrayLike) -> Marginal:
         """The failure rate at time t."""
-        return self._marginal("intensity", quantities.intensity, _validate.nonnegative(t, "t"))
+        return self._marginal("intensity", kernels.intensity, _validate.nonnegative(t, "t"))
 
     def mtbf(self, t: ArrayLike) -> Marginal:
         """1 / intensity at time t. Its mean is often infinite; its median never is."""
-        return self._marginal("MTBF", quantities.mtbf, _validate.nonnegative(t, "t"))
+        return self._marginal("MTBF", kernels.mtbf, _validate.nonnegative(t, "t"))
 
     def release_time(self, reliability: ArrayLike, mission: ArrayLike) -> Marginal:
         """The further test time after which a mission's reliability stays above the target; inf if never."""
@@ -75,7 +115,7 @@ class CurvePosterior(Posterior):
             _validate.probability(reliability, "reliability"),
             _validate.positive(mission, "mission"),
         )
-        return self._marginal("release time", release_time, target, mission)
+        return self._marginal("release time", kernels.release_time, target, mission)
 
     def predict_times(self, failures: int, n: int = 1000, seed: int = 0) -> Floats:
         """[n, failures] draws of the next failures' times from time 0; inf for one that never comes."""
@@ -96,7 +136,7 @@ class CurvePosterior(Posterior):
             return self[first].var()
         if first not in self._spec.free or second not in self._spec.free:
             return (0 * value)[()]
-        if self._spec.improper or not self._spec.curve.bounded:
+        if self._may_lack_moments:
             value = np.where(np.isinf(self[first].var() + self[second].var()), np.nan, value)
         return value[()]
 
@@ -106,35 +146,42 @@ class CurvePosterior(Posterior):
         influence = self._prior_influence()
         return {**self._diagnostics(), **({} if influence is None else {"prior_influence": influence})}
 
-    def _diagnostics(self) -> dict[str, Any]:
-        return {}
+    @property
+    def _may_lack_moments(self) -> bool:
+        return self._spec.improper or not self._spec.curve.bounded
 
     @cached_property
     def _covariance(self) -> Floats:
-        return self._mixtures.evaluate(
-            lambda state, _: on_nodes(quantities.covariance, state), "the covariance"
-        )
+        return self._posteriors.evaluate(lambda post, _: on_nodes(_covariance, post), "the covariance")
+
+    def _source(self, key: str) -> LazyPosteriors:
+        source = self._sources[key]() if key in self._sources else self._posteriors
+        source.failed = self._posteriors.failed
+        return source
 
     def _marginal(self, name: str, law: Callable[..., Law], *arguments: ArrayLike, **traits: Any) -> Marginal:
-        """Every derived quantity comes through here, with `law` from the kernels' `_quantities`."""
-        return Marginal(name, self._mixtures, law, arguments, tails=self._tails(law), **traits)
-
-    def _tails(self, law: Callable[..., Law], *bound: float) -> Tails | None:
-        return tails.of(self._problem, law, bound, exact=self.method == "exact")
+        return self._marginal_class(name, self._posteriors, law, arguments, **traits)
 
     def _parameter(self, name: str) -> Marginal:
-        prior = self._spec.priors[name]
-        if isinstance(prior, float):
-            return Marginal(name, self._mixtures, _point, [prior], support=(prior, prior))
-        if name == self._names[0]:
-            return self._scale(name)
-        return self._theta(name, self._index(name) - 1, (-np.inf if self._spec.signed(name) else 0, np.inf))
+        if isinstance(prior := self._spec.priors[name], float):
+            return self._marginal(name, _constant, prior, support=(prior, prior))
+        index = (self._names[0], *self._spec.free_theta).index(name)
+        at_hand = self._moments and not self._may_lack_moments and index < self._moments().shape[1]
+        known = self._moments()[:, index, None] if self._moments and at_hand else None
+        support = -np.inf if self._spec.signed(name) else 0, np.inf
+        return self._marginal_class(
+            name, self._source(name), _law_of_parameter(index), support=support, moments=known
+        )
 
-    def _scale(self, name: str) -> Marginal:
-        return self._marginal(name, quantities.scale)
+    def _sample(self, n: int, seed: int) -> dict[str, Floats]:
+        def query(post: Any, rows: Rows) -> Any:
+            return rowwise(_draws, self._problem.keys(seed, rows), post, n=n), np.zeros(len(rows))
 
-    def _theta(self, name: str, index: int, support: tuple[float, float]) -> Marginal:
-        return self._marginal(name, quantities.parameter, index, support=support)
+        source = self._source(self.DRAWS).costing(lambda part: [cost + 4 * n for cost in part.costs])
+        return dict(zip(self._names, np.moveaxis(source.evaluate(query, "sampling"), 1, 0), strict=True))
+
+    def _chains(self) -> dict[str, Floats]:
+        return (self._own_chains or super()._chains)()
 
     def _headlines(self) -> dict[str, Marginal]:
         remaining = {"remaining": self.remaining()} if self._spec.curve.bounded else {}
@@ -147,12 +194,12 @@ class CurvePosterior(Posterior):
         if not self._spec.curve.bounded or not isinstance(prior, priors.Gamma | None):
             return None
         seen = self._problem.batch.n_failures.reshape(self._shape)
-        rate = prior.rate if prior else self._spec.default(name, None, seen)[1][1]
+        rate = prior.rate if prior else kernels.default_prior("scale", 1.0, seen)[1]
         return rate * self[name].var() / self[name].mean() if np.all(rate) else np.zeros(self._shape)[()]
 
     def _warn_if_prior_decides(self) -> None:
         """For one data set. A batch has `prior_influence` among its diagnostics."""
-        if self._shape or (influence := self._prior_influence()) is None:
+        if self._shape or self._posteriors.failed[0] or (influence := self._prior_influence()) is None:
             return
         data: Any = self._problem.data
         if not data.n_failures:

@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 from srmjax import _validate
 from srmjax._errors import DataError
-from srmjax._inference.problem import Problem
+from srmjax._inference.problem import ModelAndData
 from srmjax._inference.processes import Processes
 from srmjax._validate import Floats
 
 _MAX_VALUES = 2 * 10**8
 
 
-def _processes(problem: Problem, draws: Mapping[str, Floats], each: int, seed: int) -> Processes:
+def _processes(problem: ModelAndData, draws: Mapping[str, Floats], each: int, seed: int) -> Processes:
     values = [np.ravel(draws[name]) for name in problem.spec.names]
     if len(values[0]) * each > _MAX_VALUES:
         raise DataError(
@@ -26,29 +26,28 @@ def _processes(problem: Problem, draws: Mapping[str, Floats], each: int, seed: i
     )
 
 
-def times(problem: Problem, draws: Mapping[str, Floats], failures: int, seed: int) -> Floats:
+def times(problem: ModelAndData, draws: Mapping[str, Floats], failures: int, seed: int) -> Floats:
     """[*batch, draws, failures] times from time 0. They are NaN for a data set that has no posterior."""
     failures = _validate.whole(failures, "failures")
     processes = _processes(problem, draws, failures, seed)
     return processes.next_times(problem.batch.end, failures).reshape(*problem.shape, -1, failures)
 
 
-def counts(problem: Problem, draws: Mapping[str, Floats], ends: ArrayLike, seed: int) -> np.ndarray:
-    """[*batch, draws, intervals] whole numbers; floats with NaN if some data set has no posterior.
-
-    `ends` count from time 0. A batch may have a row of them for each data set.
-    """
-    ends = np.atleast_1d(_validate.positive(ends, "ends"))
-    if ends.shape[:-1] not in ((), problem.shape) or not ends.size:
-        raise DataError(f"ends has the shape {ends.shape}: give a list of times, or one for each data set")
-    n = ends.shape[-1]
-    processes = _processes(problem, draws, n, seed)
-    edges = np.column_stack([problem.batch.end, np.broadcast_to(ends, (problem.size, n))])
-    _validate.require(
-        (np.diff(edges) >= 0).reshape(*problem.shape, n),
-        edges[:, 1:].reshape(*problem.shape, n),
-        "ends",
-        "ends count from time 0, and must rise from the end of test",
-    )
-    drawn = processes.counts(edges, np.int64).reshape(*problem.shape, -1, n)
+def counts(problem: ModelAndData, draws: Mapping[str, Floats], ends: ArrayLike, seed: int) -> np.ndarray:
+    """[*batch, draws, intervals] whole numbers; floats with NaN if some data set has no posterior."""
+    edges = future_edges(ends, problem.batch.end, problem.shape)
+    n = edges.shape[1] - 1
+    drawn = _processes(problem, draws, n, seed).counts(edges, np.int64).reshape(*problem.shape, -1, n)
     return drawn if drawn.min() >= 0 else np.where(drawn < 0, np.nan, drawn)
+
+
+def future_edges(ends: ArrayLike, end: Floats, shape: tuple[int, ...]) -> Floats:
+    """For each data set, its end of test and then `ends`, of which a batch may have a row for each."""
+    ends = np.atleast_1d(_validate.positive(ends, "ends"))
+    if ends.shape[:-1] not in ((), shape) or not ends.size:
+        raise DataError(f"ends has the shape {ends.shape}: give a list of times, or one for each data set")
+    ends = np.broadcast_to(ends, (*shape, ends.shape[-1]))
+    edges = np.column_stack([end, ends.reshape(len(end), -1)])
+    rising = np.diff(edges).reshape(ends.shape) >= 0
+    _validate.require(rising, ends, "ends", "ends count from time 0, and must rise from the end of test")
+    return edges

@@ -1,66 +1,56 @@
 """A model and its data, laid out for the kernels."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from srmjax._batch import Batch, as_batch
-from srmjax._batch._block import Block
 from srmjax._data import Data
 from srmjax._errors import DataError
-from srmjax._inference.quadrature import integrate_rows, steered
-from srmjax._inference.spec import Spec
-from srmjax._runner import Part, Rows, Source, keys
+from srmjax._inference.group import BlockWithModel
+from srmjax._inference.lattices import exact_posteriors
+from srmjax._inference.spec import StatedModel
+from srmjax._posterior.marginal import on_nodes
+from srmjax._runner import LazyPosteriors, Rows, keys
 from srmjax._validate import Floats
-from srmjax_kernels._methods.exact.quadrature import GRIDS, Tilt, outer_axis
-from srmjax_kernels._numerics.status import Status
-from srmjax_kernels._process.likelihood import Failures
-from srmjax_kernels._process.model import Model
-
-
-@dataclass(frozen=True)
-class Group:
-    """Data sets that share a compiled shape, with the model for each."""
-
-    raw: Block  # as observed
-    block: Block  # reduced to fewer points with the same likelihood
-    model: Model
-
-    @cached_property
-    def twins(self) -> Rows:
-        return self.block.twins()
-
-    def take(self, index: Rows) -> tuple[Model, Failures]:
-        return jax.tree.map(lambda column: column[index], self.model), self.block.take(index)
+from srmjax_kernels import Status, log_constant
 
 
 class Integral(NamedTuple):
-    source: Source  # see `Problem.quadratures`
+    """The exact posterior of each data set."""
+
+    source: LazyPosteriors
     log_mass: Floats  # the log evidence less `log_constant`; under an improper prior, up to a constant
     error: Floats
     codes: np.ndarray
-    moments: Floats  # [rows, the scale and each free parameter, (mean, variance, error)]
+    moments: Floats  # [rows, the scale and perhaps each free parameter, (mean, variance, error)]
 
 
-class Problem:
+def _outcome(post: Any) -> jax.Array:
+    """One array, since each that crosses to the host has a cost of its own."""
+    log_mass = post.log_marginal - log_constant(post.data)
+    moments = post.moments()[: 1 if len(post.model.free) == 2 else None]  # on a plane, the rest cost too much
+    return jnp.hstack([log_mass, post.error, post.status, moments.ravel()])
+
+
+class ModelAndData:
     """What every method starts from. Default priors follow each data set, or else `like`."""
 
-    def __init__(self, spec: Spec, data: Data | Batch, like: Data | None = None) -> None:
+    def __init__(self, spec: StatedModel, data: Data | Batch, like: Data | None = None) -> None:
         self.spec, self.data = spec, data
         self.batch, self.shape = as_batch(data)
         self.size = len(self.batch)
-        self.outer = outer_axis(spec.curve, len(spec.free_theta))
         self.groups = []
         for block in self.batch._blocks:
             end, seen = block.end, self.batch.n_failures[block.rows].astype(np.float64)
             if like is not None:
                 end, seen = np.full_like(end, like.end), np.full_like(seen, like.n_failures)
-            self.groups.append(Group(block, block.reduced(spec.curve), spec.model(end, seen)))
+            self.groups.append(BlockWithModel(block, block.reduced(spec.curve), spec.model(end, seen)))
+        self.outer = self.groups[0].model.natural_outer
         self._one = like or (None if isinstance(data, Batch) else data)
 
     @cached_property
@@ -72,58 +62,31 @@ class Problem:
         """A key for each of these places. A slice of a batch gets the keys that it has in the whole."""
         return keys(seed, self.batch._ids[rows])
 
-    def quadratures(
-        self,
-        outer: int | None = None,
-        tilt: Tilt | None = None,
-        scalars: Sequence[float] = (),
-        share: bool = True,
-    ) -> Source:
-        """A source of (the kernels' Quadrature, the model, the data), with parameter `outer` outermost.
-
-        With `share`, data sets with the same sufficient statistics are answered once. Draws must not be.
-        """
-        swap, dimensions = bool(self.outer if outer is None else outer), len(self.spec.free_theta)
-        twins = np.arange(self.size)
-
-        def part(group: Group) -> Part:
-            rows = group.block.rows
-            if share:
-                twins[rows] = rows[group.twins]
-            places = np.flatnonzero(twins[rows] == rows)
-
-            def state(index: Rows, level: int) -> Any:
-                model, data = group.take(places[index])
-                columns = (np.full(len(index), value, np.float64) for value in scalars)
-                result = integrate_rows(
-                    model, data, swap, *columns, level=level, alone=not self.shape, tilt=tilt
-                )
-                return result, model, data
-
-            points = min(group.block.width, 8 if steered(dimensions) else 256)  # in play at once
-            return Part(rows[places], state, tuple(math.prod(grid) * points for grid in GRIDS[dimensions]))
-
-        parts = [part(group) for group in self.groups]
-        return Source(self.shape, parts, twins if sum(len(p.rows) for p in parts) < self.size else None)
+    def shaped(self, values: np.ndarray) -> Any:
+        """A value for each data set, as the user gets it: one number if the data were not a batch."""
+        return values.reshape(self.shape).copy()[()]
 
     @cached_property
     def integral(self) -> Integral:
         """The posterior by quadrature, refined until the evidence holds still."""
 
-        def query(state: Any, _: Rows) -> Any:
-            log_mass, error, code, moments = map(np.asarray, state[0][-4:])
-            return (log_mass, error, code, moments), np.where(code == Status.IMPROPER, 0, error)
+        def query(post: Any, _: Rows) -> Any:
+            table = np.asarray(on_nodes(_outcome, post))
+            return table, np.where(table[:, 2] == Status.IMPROPER, 0, table[:, 1])
 
-        source = self.quadratures()
-        (log_mass, error, codes, moments), _, source.level[:] = source.refine(query)
-        if self.spec.improper:
-            # Far along a tail that never falls, rounding ends the density before the rule does.
-            codes[codes == Status.NOT_CONVERGED] = Status.IMPROPER
-        else:
-            # Proper priors leave a proper posterior, so part of it lies out of the rule's reach.
-            lost = (codes == Status.IMPROPER) & np.isfinite(log_mass)
-            codes[lost], error[lost] = Status.NOT_CONVERGED, np.inf
-        return Integral(source, log_mass, error, codes, moments)
+        source = exact_posteriors(self.shape, self.groups, self.outer)
+        table, _, source.level[:] = source.refine(query)
+        log_mass, error, codes = table[:, :3].T
+        return Integral(
+            source, log_mass, error, codes.astype(np.int8), table[:, 3:].reshape(self.size, -1, 3)
+        )
+
+    def refuse_impossible(self, impossible: Any) -> None:
+        """A batch marks such data sets by their status instead."""
+        if not self.shape and impossible.any():
+            raise DataError(
+                f"{self.spec.name} gives these data no probability: check its priors and fixed values"
+            )
 
     def improper_rows(self) -> np.ndarray:
         """The data sets that have no posterior. One data set alone is refused instead."""

@@ -14,7 +14,7 @@ from srmjax._batch._block import Block, bucket
 from srmjax._data import MAX_COUNT
 from srmjax._errors import DataError
 from srmjax._inference.processes import PAGE, Processes
-from srmjax._inference.spec import _KERNEL_FORMS, Spec, is_numpyro
+from srmjax._inference.spec import _KERNEL_FORMS, StatedModel, is_numpyro
 from srmjax._runner import Rows, keys, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import sample_prior
@@ -24,7 +24,7 @@ MAX_SIZE, MAX_BINS, MAX_COUNTS, MAX_TIMES = 10**7, 10**6, 10**9, 10**8
 
 
 def datasets(
-    spec: Spec,
+    spec: StatedModel,
     size: int,
     end: float | None,
     params: Mapping[str, ArrayLike] | None,
@@ -50,7 +50,7 @@ def datasets(
 
 
 def expected_failures(
-    spec: Spec, size: int, end: float, params: Mapping[str, ArrayLike], seed: int
+    spec: StatedModel, size: int, end: float, params: Mapping[str, ArrayLike], seed: int
 ) -> Floats:
     """m(end) for each of the first data sets, without drawing them."""
     return _mean_value(_processes(spec, params, seed, np.arange(size)), end)
@@ -78,7 +78,7 @@ def design(end: Any, bins: Any, failures: Any) -> tuple[float, Floats | None, in
     return end, np.linspace(0, end, _validate.whole(bins, "bins", most=MAX_BINS) + 1)[1:], None
 
 
-def checked_params(spec: Spec, params: Mapping[str, ArrayLike] | None, size: int) -> dict[str, Floats]:
+def checked_params(spec: StatedModel, params: Mapping[str, ArrayLike] | None, size: int) -> dict[str, Floats]:
     """The values given or fixed, for each data set. Every other parameter has a prior to draw from."""
     if params is not None and not isinstance(params, Mapping):
         raise DataError(f"params must map names to values, not be a {type(params).__name__}")
@@ -101,13 +101,13 @@ def checked_params(spec: Spec, params: Mapping[str, ArrayLike] | None, size: int
     return found
 
 
-def _processes(spec: Spec, params: Mapping[str, ArrayLike] | None, seed: int, ids: Rows) -> Processes:
+def _processes(spec: StatedModel, params: Mapping[str, ArrayLike] | None, seed: int, ids: Rows) -> Processes:
     given = checked_params(spec, params, len(ids))
     values = [given[name] if name in given else _from_prior(spec, name, seed, ids) for name in spec.names]
     return Processes(spec.curve, values, seed, ids)
 
 
-def _from_prior(spec: Spec, name: str, seed: int, ids: Rows) -> Floats:
+def _from_prior(spec: StatedModel, name: str, seed: int, ids: Rows) -> Floats:
     prior, index = spec.priors[name], spec.names.index(name)
 
     def chunk(rows: Rows) -> Any:

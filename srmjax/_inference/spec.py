@@ -7,29 +7,29 @@ from functools import cached_property
 from numbers import Real
 from typing import Any
 
+import jax
 import numpy as np
 
 from srmjax import priors
 from srmjax._errors import DataError
 from srmjax._validate import Floats
-from srmjax_kernels._methods.exact.quadrature import GRIDS
-from srmjax_kernels._process.curve import Curve
-from srmjax_kernels._process.model import POINT_MASS, GammaPrior, LogNormalPrior, Model, NormalPrior
+from srmjax_kernels import Curve, GammaPrior, LogNormalPrior, Model, NormalPrior, default_prior, lattice_sizes
 
 _KERNEL_FORMS: dict[type, Any] = {
     priors.Gamma: GammaPrior,
     priors.LogNormal: LogNormalPrior,
     priors.Normal: NormalPrior,
 }
+_PUBLIC_FORMS = {kernel: public for public, kernel in _KERNEL_FORMS.items()}
 
-# By kind of parameter: the prior, its arguments from the end and the failures seen, and those in words.
-_DEFAULTS: dict[str, tuple[type, Any, str]] = {
-    "scale": (priors.Gamma, lambda end, seen: (1.0, 0.5 / (seen + 1)), "1, 1 / (2 (failures + 1))"),
-    "rate": (priors.Gamma, lambda end, seen: (0.5, end / 50), "0.5, end / 50"),
-    "time": (priors.LogNormal, lambda end, seen: (np.log(end / 2), 2.0), "log(end / 2), 2"),
-    "shape": (priors.LogNormal, lambda end, seen: (0.0, 1.0), "0, 1"),
-    "location": (priors.Normal, lambda end, seen: (0.0, end), "0, end"),
-    "log-time": (priors.Normal, lambda end, seen: (np.log(end / 2), 2.0), "log(end / 2), 2"),
+# The core's `default_prior` for each kind of parameter, in words.
+_DEFAULTS = {
+    "scale": "Gamma(1, 1 / (2 (failures + 1)))",
+    "rate": "Gamma(0.5, end / 50)",
+    "time": "LogNormal(log(end / 2), 2)",
+    "shape": "LogNormal(0, 1)",
+    "location": "Normal(0, end)",
+    "log-time": "Normal(log(end / 2), 2)",
 }
 _SIGNED = ("location", "log-time")
 
@@ -39,15 +39,14 @@ def is_numpyro(prior: Any) -> bool:
 
 
 @dataclass(frozen=True)
-class Spec:
+class StatedModel:
     name: str
     curve: Curve
     priors: Mapping[str, Any]  # the scale's, then each parameter's: a prior, a float, or None for the default
-    anchored: bool = False  # the scale's default prior is on m(end)
     gamma_shape: float | None = None  # set if the curve is a gamma cdf of known shape
 
     @cached_property
-    def kinds(self) -> dict[str, str]:
+    def kinds(self) -> dict[str, Any]:
         return dict(zip(self.priors, ("scale", *self.curve.parameters.values()), strict=True))
 
     @cached_property
@@ -76,46 +75,38 @@ class Spec:
     @cached_property
     def integrable(self) -> bool:
         """Whether quadrature can do it."""
-        return self.native and len(self.free_theta) in GRIDS
+        return self.native and bool(lattice_sizes(len(self.free_theta)))
 
     def signed(self, name: str) -> bool:
         return self.kinds[name] in _SIGNED
-
-    def default(self, name: str, end: Any, seen: Any) -> tuple[type, tuple[Any, Any]]:
-        """The class of a parameter's default prior, and its arguments for each data set."""
-        form, arguments, _ = _DEFAULTS[self.kinds[name]]
-        return form, arguments(end, seen)
 
     def described(self, end: float | None, seen: float | None) -> dict[str, Any]:
         """The priors in force. With no one `end`, as for a batch, a default is its rule in words."""
         found = {}
         for name, prior in self.priors.items():
-            label = "m(end)" if prior is None and self.anchored and name == self.names[0] else name
+            label = "m(end)" if prior is None and self.curve.anchored and name == self.names[0] else name
             if prior is None:
-                form, arguments, words = _DEFAULTS[self.kinds[name]]
-                prior = f"{form.__name__}({words})" if end is None else form(*arguments(end, seen))
+                kind = self.kinds[name]
+                default = None if end is None else default_prior(kind, end, seen)
+                prior = _DEFAULTS[kind] if default is None else _PUBLIC_FORMS[type(default)](*default)
             found[label] = prior
         return found
 
     def model(self, end: Floats, seen: Floats) -> Model:
         """The kernels' model, with a leading axis of data sets. A prior they lack becomes the default."""
 
-        def column(value: Any) -> Any:
-            return np.full(end.shape, value, np.float64)
-
         def convert(name: str) -> Any:
             prior, is_scale = self.priors[name], name == self.names[0]
             if isinstance(prior, float):
-                return (
-                    GammaPrior(column(POINT_MASS), column(POINT_MASS / prior)) if is_scale else column(prior)
-                )
-            known = isinstance(prior, priors.Gamma) if is_scale else type(prior) in _KERNEL_FORMS
-            form, arguments = (type(prior), vars(prior).values()) if known else self.default(name, end, seen)
-            return _KERNEL_FORMS[form](*map(column, arguments))
+                return GammaPrior.fixed(prior) if is_scale else prior
+            if isinstance(prior, priors.Gamma) if is_scale else type(prior) in _KERNEL_FORMS:
+                return _KERNEL_FORMS[type(prior)](*vars(prior).values())
+            return default_prior(self.kinds[name], end, seen)
 
         scale, *theta = map(convert, self.names)
-        anchor = column(end) if self.anchored and self.priors[self.names[0]] is None else None
-        return Model(self.curve, scale, tuple(theta), anchor)
+        anchor: Any = end if self.curve.anchored and self.priors[self.names[0]] is None else None
+        model = Model(self.curve, scale, tuple(theta), anchor, self.improper)
+        return jax.tree.map(lambda value: value if np.ndim(value) else np.full(end.shape, value), model)
 
 
 def checked_prior(name: str, kind: str, prior: Any) -> Any:

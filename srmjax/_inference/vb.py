@@ -1,92 +1,126 @@
-"""Variational Bayes with a factor for each total number of faults."""
+"""Variational Bayes: with a factor for each total number of faults, or mean-field."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from srmjax import _validate
 from srmjax._errors import DataError
-from srmjax._inference.problem import Group, Problem
-from srmjax._inference.vb_posterior import Solved, VariationalPosterior
-from srmjax._runner import Rows, map_rows, rowwise
+from srmjax._inference.group import BlockWithModel
+from srmjax._inference.posterior import CurvePosterior
+from srmjax._inference.problem import ModelAndData
+from srmjax._runner import LazyPosteriors, Recipe, Rows, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels._methods.vb import posterior as laws
-from srmjax_kernels._methods.vb.solve import WIDTHS, Summary, solve
-from srmjax_kernels._numerics.status import Status
-from srmjax_kernels._process.likelihood import Failures
-from srmjax_kernels._process.model import Model
+from srmjax_kernels import Status, log_constant, mean_field_posterior, vb_posterior
 
-_MOST_UNFOUND = WIDTHS[-1] - 1
-
-
-class VBPosterior(VariationalPosterior):
-    method = "vb"
-    _unfound = laws.unfound
+_WIDTHS = tuple(4**n for n in range(4, 10))  # totals in each compiled shape
+_MOST_UNFOUND = _WIDTHS[-1] - 1
+_NODES = 48, 160, 512  # about how many a factor has in a derived quantity, at each level
+_MAX_NODES = 2**24  # for one data set
+# The columns of a fit's table, before its moments.
+_STATUS, _LOG_MASS, _LAST, _OMITTED, _REACH, _MOMENTS = range(6)
 
 
-def _kernel(
-    model: Model, data: Failures, n_max: Array, width: int, whole: bool
-) -> tuple[laws.Factors | None, Array]:
-    """The summary comes as one array, since each that crosses to the host has a cost of its own."""
-    factors, summary = solve(model, data, n_max, width)
-    return factors if whole else None, jnp.hstack(summary)
+def _kernel(model: Any, data: Any, n_max: Any, width: int, whole: bool) -> Any:
+    """A width of 1 is mean-field. The table is one array, since each that crosses to the host has a cost."""
+    post = (
+        vb_posterior(model, data, width - 1, n_max=n_max) if width > 1 else mean_field_posterior(model, data)
+    )
+    summary, log_mass = post.summary, post.log_evidence - log_constant(data)
+    columns = summary.status, log_mass, summary.last, summary.omitted, summary.reach, post.moments().ravel()
+    return post if whole else None, jnp.hstack(columns)
 
 
-def _unpacked(table: Any) -> Any:
-    """The `Summary` of each row, as views of the table on the host."""
-    return Summary(table[:, :7], *table[:, 7:].T)
+def _attempt(
+    group: BlockWithModel, places: Rows, n_max: Floats, width: int
+) -> tuple[Floats, Callable[[Rows], Any]]:
+    """The table of these places in the group, and a function that gives the posteriors at any places."""
+    # Each interval is evaluated at every node. The totals see only a few passes, so count for less.
+    cost = width // 4 + group.block.width * (32 if group.block.kind == "counts" or width == 1 else 1)
 
+    def run(index: Rows, whole: bool) -> Any:
+        arguments = *group.take(index), n_max[group.block.rows[index]]
+        return rowwise(_kernel, *arguments, elements=2 * cost, width=width, whole=whole)
 
-def _cost(group: Group, width: int) -> int:
-    """Each interval is evaluated at every node. The values of N see only a few passes, so count for less."""
-    return width // 4 + group.block.width * (32 if group.block.kind == "counts" else 1)
-
-
-def _run(group: Group, index: Rows, n_max: Floats, width: int, whole: bool) -> Any:
-    arguments = *group.take(index), n_max[group.block.rows[index]]
-    return rowwise(_kernel, *arguments, elements=2 * _cost(group, width), width=width, whole=whole)
-
-
-def _attempt(group: Group, index: Rows, n_max: Floats, width: int) -> Floats:
     # A batch skips the factors until they are asked for. One data set would only compile twice.
-    whole = len(index) == 1
-    return map_rows(lambda chunk: _run(group, chunk, n_max, width, whole)[1], index, _cost(group, width))
+    table = map_rows(lambda index: run(index, len(places) == 1)[1], places, cost)
+    return table, lambda index: run(index, True)[0]
 
 
-def _solved(group: Group, index: Rows, n_max: Floats, width: int) -> Solved:
-    return Solved(group.block.rows[index], lambda i: _run(group, index[i], n_max, width, True)[0], width)
+def _part(group: BlockWithModel, places: Rows, posteriors: Callable[[Rows], Any], width: int) -> Recipe:
+    costs = tuple(width * nodes for nodes in _NODES if width * nodes <= _MAX_NODES)
+    return Recipe(
+        group.block.rows[places], lambda i, level: replace(posteriors(places[i]), level=level), costs
+    )
 
 
 def _solve(
-    problem: Problem, cap: int | None, tol: float, hopeless: np.ndarray
-) -> tuple[list[Solved], Any, Floats]:
-    """Each data set in the narrowest shape that will do for it. Also gives the n_max of each."""
+    problem: ModelAndData, widths: tuple[int, ...], cap: int | None, tol: float, hopeless: np.ndarray
+) -> tuple[LazyPosteriors, Floats, Floats]:
+    """Each data set in the narrowest shape that will do for it. Also gives the table and each n_max."""
     seen = problem.batch.n_failures
     n_max = np.clip(cap or 0, seen, seen + _MOST_UNFOUND).astype(np.float64)
-    solved, table = [], np.empty((problem.size, 6 + len(Summary._fields)))
+    parts, table = [], np.empty((problem.size, _MOMENTS + 6))
     for group in problem.groups:
         todo = np.arange(len(group.block.rows))
-        for width in WIDTHS:
+        for width in widths:
             rows = group.block.rows[todo]
             if cap is None:
                 n_max[rows] = seen[rows] + width - 1
             now = n_max[rows] - seen[rows] < width
             if not now.any():
                 continue
-            index, rows = todo[now], rows[now]
-            table[rows] = part = _attempt(group, index, n_max, width)
-            found = _unpacked(part)
-            if cap is None and width < WIDTHS[-1]:
-                now &= (found.omitted <= tol) | ~(found.reach <= np.log(tol)) | hopeless[rows]
+            rows = rows[now]
+            table[rows], posteriors = found, _ = _attempt(group, todo[now], n_max, width)
+            if cap is None and width < widths[-1]:
+                now &= (found[:, _OMITTED] <= tol) | ~(found[:, _REACH] <= np.log(tol)) | hopeless[rows]
             if now.any():
-                solved.append(_solved(group, todo[now], n_max, width))
+                parts.append(_part(group, todo[now], posteriors, width))
             todo = todo[~now]
-    return solved, _unpacked(table), n_max
+    return LazyPosteriors(problem.shape, parts), table, n_max
 
 
-def _checked_cap(problem: Problem, n_max: Any) -> int:
+def _posterior(
+    problem: ModelAndData,
+    method: str,
+    source: LazyPosteriors,
+    table: Floats,
+    codes: np.ndarray,
+    **extras: np.ndarray,
+) -> CurvePosterior:
+    table[source.failed] = np.nan
+    # These need the factors alone, and so can take far more rows at once.
+    factors = source.costing(lambda part: [part.costs[0] // _NODES[0]])
+    post: CurvePosterior = CurvePosterior(
+        problem,
+        method,
+        source,
+        codes,
+        moments=lambda: table[:, _MOMENTS:].reshape(-1, 2, 3),
+        log_mass=table[:, _LOG_MASS],
+        diagnostics=lambda: {"elbo": post.log_evidence, **{k: problem.shaped(x) for k, x in extras.items()}},
+        sources=dict.fromkeys(
+            ("omega", "rate", CurvePosterior.REMAINING, CurvePosterior.DRAWS), lambda: factors
+        ),
+    )
+    return post
+
+
+def mean_field(problem: ModelAndData) -> CurvePosterior:
+    improper = problem.improper_rows()
+    source, table, _ = _solve(problem, (1,), None, 0, improper)
+    codes = np.where(improper, Status.IMPROPER, table[:, _STATUS].astype(int))
+    source.failed |= codes != Status.OK
+    post = _posterior(problem, "mean-field", source, table, codes)
+    if (stuck := codes == Status.NOT_CONVERGED).any():
+        post._warn(f'mean-field did not converge{source.where(stuck)}: use method="exact"')
+    return post
+
+
+def _checked_cap(problem: ModelAndData, n_max: Any) -> int:
     cap, fewest = _validate.whole(n_max, "n_max", least=0), int(problem.batch.n_failures.min())
     if cap < fewest:
         raise DataError(f"n_max is {cap:,}: it caps the total number of faults, and {fewest:,} were found")
@@ -97,17 +131,18 @@ def _checked_cap(problem: Problem, n_max: Any) -> int:
     return cap
 
 
-def fit(problem: Problem, tol: float = 1e-10, n_max: int | None = None) -> VBPosterior:
+def fit(problem: ModelAndData, tol: float = 1e-10, n_max: int | None = None) -> CurvePosterior:
     tol = _validate.scalar(_validate.probability(tol, "tol"), "tol")
     cap = None if n_max is None else _checked_cap(problem, n_max)
     if cap is not None and problem.spec.improper:
         improper = problem.integral.codes == Status.IMPROPER
     else:
         improper = problem.improper_rows()
-    solved, found, used = _solve(problem, cap, tol, improper)
+    source, table, used = _solve(problem, _WIDTHS, cap, tol, improper)
+    omitted = table[:, _OMITTED].copy()
 
-    stuck = found.status != Status.OK
-    short = improper | ~(found.omitted <= tol)
+    stuck = table[:, _STATUS] != Status.OK
+    short = improper | ~(omitted <= tol)
     # A cap that the caller chose leaves an answer, unless the failures seen already pass it.
     failed = stuck | (short if cap is None else used > cap)
     codes = np.where(stuck, Status.NOT_CONVERGED, np.where(short | failed, Status.TRUNCATED, Status.OK))
@@ -119,15 +154,15 @@ def fit(problem: Problem, tol: float = 1e-10, n_max: int | None = None) -> VBPos
                 f"vb would need too large an n_max for these data: more than {_MOST_UNFOUND:,} faults may "
                 f'remain, with a probability above tol = {tol:g}. Use method="exact", which has no such limit'
             )
-    found.moments[failed] = np.nan
+    source.failed |= failed
     extras = {
         "n_max": used.astype(np.int64) if cap is None else np.full(problem.size, cap),
-        "p_n_max": np.where(failed, np.nan, found.last),
-        "omitted_mass": np.where(failed, np.nan, np.where(improper, 1.0, found.omitted)),
+        "p_n_max": np.where(failed, np.nan, table[:, _LAST]),
+        "omitted_mass": np.where(failed, np.nan, np.where(improper, 1.0, omitted)),
     }
-    post = VBPosterior(problem, solved, found.moments, found.elbo, codes, extras)
+    post = _posterior(problem, "vb", source, table, codes, **extras)
 
-    where = post._mixtures.where
+    where = source.where
     if (which := codes == Status.NOT_CONVERGED).any():
         post._warn(f'the variational fixed points did not converge{where(which)}: use method="exact"')
     if (which := (codes == Status.TRUNCATED) & failed).any():
@@ -139,7 +174,7 @@ def fit(problem: Problem, tol: float = 1e-10, n_max: int | None = None) -> VBPos
         post._warn(f"the posterior is improper{where(which)}, so every answer depends on n_max = {cap:,}")
     if (which := short & ~improper & ~failed).any():
         post._warn(
-            f"n_max = {cap:,} truncates the posterior{where(which)}: up to {found.omitted[which].max():.2g} "
+            f"n_max = {cap:,} truncates the posterior{where(which)}: up to {omitted[which].max():.2g} "
             "of its mass is left out. Raise n_max, or leave it out so that it grows"
         )
     return post

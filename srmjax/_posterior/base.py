@@ -12,7 +12,7 @@ from srmjax import _validate
 from srmjax._errors import DataError, FitWarning, warn
 from srmjax._posterior.marginal import Marginal, Values
 from srmjax._validate import Floats
-from srmjax_kernels._numerics.status import Status
+from srmjax_kernels import Status
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,20 +1,22 @@
 """Running the kernels: the one place that knows chunks, threads, devices, caches and progress."""
 
+from srmjax._runner.blocks import map_blocks
 from srmjax._runner.chunks import WHOLE_CORE, Rows, keys, map_rows
 from srmjax._runner.cluster import map_pieces
 from srmjax._runner.compile import keep_in, rowwise
 from srmjax._runner.progress import progress
-from srmjax._runner.source import Part, Source
+from srmjax._runner.source import LazyPosteriors, Recipe
 from srmjax._runner.threads import in_threads
 
 __all__ = [
     "WHOLE_CORE",
-    "Part",
+    "LazyPosteriors",
+    "Recipe",
     "Rows",
-    "Source",
     "in_threads",
     "keep_in",
     "keys",
+    "map_blocks",
     "map_pieces",
     "map_rows",
     "progress",

@@ -47,17 +47,18 @@ def _refuse_fork() -> None:
         )
 
 
-def map_rows(function: Callable[[Rows], Any], rows: Rows, cost: int) -> Any:
+def map_rows(function: Callable[[Rows], Any], rows: Rows, cost: int, among: int = 0) -> Any:
     """Join `function(chunk)` over chunks of `rows`, as NumPy arrays with a leading axis of rows.
 
     `cost` is the number of array elements that one row keeps busy. The last chunk repeats a row to
-    fill up. Work that lasts shows its progress on a terminal.
+    fill up. If the rows are a few `among` many, chunks have the size that suits the many, so that how few
+    they are compiles nothing new. Work that lasts shows its progress on a terminal.
     """
     _refuse_fork()
-    if len(rows) == 1:
+    if max(len(rows), among) == 1:
         with jax.enable_x64(True):
             return jax.tree.map(np.array, function(rows))
-    size = _chunk_size(len(rows), cost)
+    size = _chunk_size(max(len(rows), among), cost)
 
     def work(start: int) -> Any:
         chunk = rows[np.minimum(np.arange(start, start + size), len(rows) - 1)]

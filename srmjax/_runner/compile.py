@@ -1,31 +1,46 @@
 """Compiling a kernel, written for one data set, for a chunk of them."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+from jax.custom_batching import custom_vmap
+from jax.sharding import PartitionSpec
 
 # XLA keeps to 256-bit vectors unless asked, even where the processor has wider ones.
-# It also splits loops among threads, which only gets in the way of chunks that have a core each.
-_FAST_TO_RUN = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
-# These compile five times as fast and run ten times as slowly, which is still microseconds on small arrays.
-_FAST_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0}
+_WIDE = {"xla_cpu_prefer_vector_width": 512}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "whole": _WIDE,
+    # It also splits loops among threads, which only gets in the way of chunks that have a core each.
+    "chunk": _WIDE | {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"},
+    # These compile five times as fast and run ten times as slowly, which is microseconds on small arrays.
+    "small": {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0},
+}
 _SMALL = 4096
 _folders: list[Path] = []
 
 
-def rowwise(kernel: Callable[..., Any], *args: Any, elements: int | None = None, **static: Any) -> Any:
-    """Call `kernel` on each row: every array in `args` has a leading axis of rows.
+def rowwise(
+    kernel: Callable[..., Any],
+    *args: Any,
+    elements: int | None = None,
+    compact: bool = False,
+    all_cores: bool = False,
+    **static: Any,
+) -> Any:
+    """Call `kernel` on each row: every array in `args` has a leading axis of rows, or of 1 if they share it.
 
+    What depends only on shared arrays is computed once, and with `compact` it keeps an axis of 1 too.
     Other keywords are static, and `kernel` must be a module-level function, since both key the
-    compilation. A kernel with no long loop may say how many array `elements` a row works on.
+    compilation. A kernel with no long loop may say how many array `elements` a row works on. One that
+    runs with no other beside it may take `all_cores`.
     """
-    rows, devices = len(jax.tree.leaves(args)[0]), jax.local_device_count()
-    small = elements is not None and rows * elements <= _SMALL
-    name = kernel, tuple(static.items()), devices > 1 and rows % devices == 0, small
+    rows, devices = max(map(len, jax.tree.leaves(args))), jax.local_device_count()
+    size = "whole" if all_cores else "small" if elements and rows * elements <= _SMALL else "chunk"
+    name = kernel, tuple(static.items()), devices > 1 and rows % devices == 0, size, compact
     if _folders and devices == 1:
         return _store(_folders[-1]).executable(name, _compiled(*name), args)(*args)
     return _compiled(*name)(*args)
@@ -45,23 +60,45 @@ def _store(folder: Path) -> Any:
 
 @cache
 def _compiled(
-    kernel: Callable[..., Any], static: tuple[tuple[str, Any], ...], sharded: bool, small: bool
+    kernel: Callable[..., Any], static: tuple[tuple[str, Any], ...], sharded: bool, size: str, compact: bool
 ) -> Any:
-    function = jax.vmap(partial(kernel, **dict(static)))
-    if sharded:
-        # Rows are independent, so each device runs its own loops and none waits for another.
-        mesh = jax.sharding.Mesh(np.array(jax.local_devices()), ("rows",))
-        rows = jax.sharding.PartitionSpec("rows")
-        function = jax.shard_map(function, mesh=mesh, in_specs=rows, out_specs=rows, check_vma=False)
-    return jax.jit(function, compiler_options=_options(small))
+    def over_rows(*args: Any) -> Any:
+        rows, varies = max(map(len, jax.tree.leaves(args))), []
+
+        @custom_vmap
+        def watch(result: Any) -> Any:
+            return result
+
+        @watch.def_vmap
+        def note(_: int, batched: list[Any], result: Any) -> Any:
+            varies.append(batched[0])
+            return result, batched[0]
+
+        def one(*args: Any) -> Any:
+            result = kernel(*args, **dict(static))
+            return watch(result) if compact else result
+
+        axes = jax.tree.map(lambda x: 0 if len(x) == rows else None, args)
+        function = jax.vmap(one, axes)
+        if sharded:
+            # Rows are independent, so each device runs its own loops and none waits for another.
+            mesh = jax.sharding.Mesh(np.array(jax.local_devices()), ("rows",))
+            specs = jax.tree.map(lambda x: PartitionSpec(*["rows"][: len(x) == rows]), args)
+            function = jax.shard_map(
+                function, mesh=mesh, in_specs=specs, out_specs=PartitionSpec("rows"), check_vma=False
+            )
+        result = function(*jax.tree.map(lambda x: x if len(x) == rows else x[0], args))
+        return jax.tree.map(lambda x, own: x if own else x[:1], result, varies[-1]) if varies else result
+
+    over_rows.__name__ = getattr(kernel, "func", kernel).__name__  # for profiles and logs
+    return jax.jit(over_rows, compiler_options=_options(size))
 
 
 @cache
-def _options(small: bool) -> dict[str, Any] | None:
+def _options(size: str) -> dict[str, Any] | None:
     if jax.default_backend() != "cpu":
         return None
-    options: dict[str, Any] = _FAST_TO_COMPILE if small else _FAST_TO_RUN
-    return {name: value for name, value in options.items() if _known(name, value)}
+    return {name: value for name, value in _OPTIONS[size].items() if _known(name, value)}
 
 
 def _known(option: str, value: Any) -> bool:

@@ -1,7 +1,6 @@
-"""Where answers come from: each data set's kernel output, computed on demand and kept while small."""
+"""Each data set's posterior, computed on demand, refined where need be, and kept while there is room."""
 
-from collections.abc import Callable, Sequence
-from copy import copy
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -11,73 +10,94 @@ from srmjax._errors import warn
 from srmjax._runner.chunks import Rows, map_rows
 from srmjax_kernels import TOLERANCE
 
-# Fresh memory costs nearly as much as a kernel does, so past a little, a state is kept on its second use.
-_KEEP_BYTES, _KEEP_AT_ONCE = 2**28, 2**23
+# Fresh memory costs nearly as much as a cheap kernel does, so past a little, its state is kept on a
+# second use. Above this cost a kernel is not cheap.
+_KEEP_BYTES, _KEEP_AT_ONCE, _CHEAP = 2**28, 2**23, 4096
 
 
-class Part(NamedTuple):
-    """Data sets that share a compiled shape."""
+class Recipe(NamedTuple):
+    """How to compute the posteriors of one part of a batch: data sets that share a compiled shape."""
 
     rows: Rows  # their places in the batch
-    state: Callable[[Rows, int], Any]  # (places in `rows`, level) -> a pytree with that leading axis
+    state: Callable[..., Any]  # (places in `rows`, level, *prepared) -> a pytree with that leading axis
     costs: tuple[int, ...]  # array elements for one data set, at each level of refinement
+    prepare: Callable[[int], tuple[Any, ...]] = lambda level: ()  # what all chunks at a level share
+    least: tuple[int, ...] = ()  # the fewest rows for which each of the first levels is worth preparing
 
 
 # (state, the chunk's places in the batch) -> (a pytree of values, an error for each row)
 Query = Callable[[Any, Rows], tuple[Any, Any]]
 
 
-class Source:
-    """Answers queries a chunk at a time, and asks again at a finer level for rows whose error is too large.
+class LazyPosteriors:
+    """The posteriors of a batch, as the core's pytrees. A chunk of them is a state.
 
+    It answers queries a chunk at a time, and asks again at a finer level for rows whose error is too large.
     States are deterministic, so a batch too large to keep is computed again instead of stored.
     """
 
-    def __init__(self, shape: tuple[int, ...], parts: Sequence[Part], twins: Rows | None = None) -> None:
-        """With `twins`, the parts hold only those rows, and each row gets its twin's answers."""
-        self.shape, self.parts, self._twins = shape, parts, twins
+    def __init__(
+        self, shape: tuple[int, ...], parts: Sequence[Recipe], stand_ins: Rows | None = None
+    ) -> None:
+        """With `stand_ins`, the parts hold only those rows, and each row gets its stand-in's answers."""
+        self.shape, self.parts, self._stand_ins = shape, parts, stand_ins
         self.size = int(np.prod(shape))
         self.failed = np.zeros(self.size, bool)  # rows that have no posterior: their answers are NaN
         self.level = np.zeros(self.size, np.int8)  # the coarsest level that may answer for each row
-        self._view: Callable[[Any], Any] = lambda state: state
-        self._kept: dict[tuple[int, int, bytes], Any] = {}
-        self._kept_bytes = [0]
+        self._kept: dict[tuple[Any, ...], Any] = {}
+        self._kept_bytes = 0
 
-    def view(self, function: Callable[[Any], Any]) -> "Source":
-        """The same source, whose queries get `function(state)`."""
-        other = copy(self)
-        other._view = lambda state: function(self._view(state))
+    def costing(self, costs: Callable[[Recipe], Iterable[int]]) -> "LazyPosteriors":
+        """The same states, in chunks that suit each part's other `costs`: for a query of another size."""
+        other = LazyPosteriors(
+            self.shape, [part._replace(costs=(*costs(part),)) for part in self.parts], self._stand_ins
+        )
+        other.failed, other.level = self.failed, self.level
         return other
 
-    def _state(self, number: int, index: Rows, level: int) -> Any:
-        key = number, level, index.tobytes()
-        if (state := self._kept.get(key)) is None:
-            state = self.parts[number].state(index, level)
-            if self._kept_bytes[0] < (_KEEP_BYTES if key in self._kept else _KEEP_AT_ONCE):
-                self._kept[key] = state
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """From the values of the parts' rows to those of every row."""
+        return values if self._stand_ins is None else values[self._stand_ins]
+
+    def _keep(self, key: tuple[Any, ...], compute: Callable[[], Any], at_once: int) -> Any:
+        if (value := self._kept.get(key)) is None:
+            value = compute()
+            if self._kept_bytes < (_KEEP_BYTES if key in self._kept else at_once):
+                self._kept[key] = value
                 if self.size > 1:
-                    self._kept_bytes[0] += sum(8 * leaf.size for leaf in jax.tree.leaves(state))
+                    self._kept_bytes += sum(8 * leaf.size for leaf in jax.tree.leaves(value))
             else:
                 self._kept[key] = None
-        return self._view(state)
+        return value
+
+    def _ask(self, query: Query, number: int, level: int, places: Rows) -> Any:
+        part = self.parts[number]
+        with jax.enable_x64(True):
+            prepared = self._keep((number, level), lambda: part.prepare(level), _KEEP_BYTES)
+
+        at_once = _KEEP_BYTES if part.costs[level] > _CHEAP else _KEEP_AT_ONCE
+
+        def chunk(index: Rows) -> Any:
+            state = self._keep(
+                (number, level, index.tobytes()), lambda: part.state(index, level, *prepared), at_once
+            )
+            return query(state, part.rows[index])
+
+        return map_rows(chunk, places, part.costs[level], among=len(part.rows))
 
     def refine(self, query: Query, wanted: np.ndarray | None = None) -> tuple[Any, np.ndarray, np.ndarray]:
         """The query's values for every row, or the `wanted` ones, with the error and the level of each."""
         values, errors, levels = None, np.zeros(self.size), np.zeros(self.size, np.int8)
         for number, part in enumerate(self.parts):
             todo = np.arange(len(part.rows)) if wanted is None else np.flatnonzero(wanted[part.rows])
-            for level, cost in enumerate(part.costs):
-                if not len(todo):
-                    break
-                # Rows that need a finer level come along, so that the chunks are the ones that were kept.
-                rows = part.rows[todo]
-                if (early := self.level[rows] > level).all():
+            for level in range(len(part.costs)):
+                due = self.level[part.rows[todo]] <= level
+                if not due.any() or (level < len(part.least) and due.sum() < part.least[level]):
                     continue
-
-                def ask(index: Rows, number: int = number, level: int = level) -> Any:
-                    return query(self._state(number, index, level), self.parts[number].rows[index])
-
-                found, error = map_rows(ask, todo, cost)
+                # At first every row comes along, so that the chunks are the ones that were kept.
+                asked = due | (level == 0)
+                rows = part.rows[todo[asked]]
+                found, error = self._ask(query, number, level, todo[asked])
                 if len(rows) == self.size:
                     values = found
                 else:
@@ -86,10 +106,9 @@ class Source:
                     for whole, piece in zip(jax.tree.leaves(values), jax.tree.leaves(found), strict=True):
                         whole[rows] = piece
                 errors[rows], levels[rows] = error, level
-                todo = todo[~self.failed[rows] & (early | ~(error <= TOLERANCE))]
-        if self._twins is None:
-            return values, errors, levels
-        return jax.tree.map(lambda x: x[self._twins], (values, errors, levels))
+                rows = part.rows[todo]
+                todo = todo[~due | ~(self.failed[rows] | (errors[rows] <= TOLERANCE))]
+        return jax.tree.map(self.spread, (values, errors, levels))
 
     def evaluate(
         self, query: Query, name: str, known: tuple[np.ndarray, np.ndarray] | None = None

@@ -29,11 +29,16 @@ from srmjax_kernels.forecast import TREND
 # Curves compare by identity, so they are stored by name.
 _NAMED = {"TREND": TREND} | {name: getattr(families, name) for name in families.__all__}
 _CURVES = {id(curve): name for name, curve in _NAMED.items()}
+_JITTED: Any = type(jax.jit(abs))
 
 
 class _Pickler(pickle.Pickler):
     def persistent_id(self, value: Any) -> str | None:
         return _CURVES.get(id(value))
+
+    def reducer_override(self, value: Any) -> Any:
+        # A jitted function would pickle the function inside it, which no longer goes by that name.
+        return value.__qualname__ if isinstance(value, _JITTED) else NotImplemented
 
 
 class _Unpickler(pickle.Unpickler):
@@ -55,7 +60,7 @@ def _digest(data: bytes) -> str:
 
 def _fingerprint() -> str:
     """Of all that a compiled kernel depends on, besides its call."""
-    roots = Path(__file__).parent, Path(srmjax_kernels.__file__).parent
+    roots = Path(__file__).parents[1], Path(srmjax_kernels.__file__).parent
     sources = [path.read_bytes() for root in roots for path in sorted(root.rglob("*.py"))]
     machine = np.show_config(mode="dicts")["SIMD Extensions"], [d.device_kind for d in jax.local_devices()]
     settings = os.environ.get("XLA_FLAGS"), jax.config.values["jax_default_prng_impl"]

@@ -11,7 +11,7 @@ from srmjax import _inference, models
 from srmjax._data import Data
 from srmjax._errors import DataError, FitWarning
 from srmjax._inference import exact
-from srmjax._inference.problem import Problem
+from srmjax._inference.problem import ModelAndData
 from srmjax._runner import in_threads, progress
 from srmjax.checks._arguments import one_log, parametric
 from srmjax.checks._prequential import log_mass, observations, prefixes
@@ -98,7 +98,7 @@ def _row(model: NHPP, data: Data, start: int) -> Row:
 
 def _by_posterior(row: Row, model: NHPP, data: Data, start: int) -> tuple[str, list[str]]:
     spec = model._spec
-    problem = Problem(spec, data)
+    problem = ModelAndData(spec, data)
     if not spec.integrable:
         post = _inference.fit(problem, None, {})
         row["fit"] = u_plot(post).p_value
@@ -110,7 +110,7 @@ def _by_posterior(row: Row, model: NHPP, data: Data, start: int) -> tuple[str, l
     whole, later = log_mass(problem)[0], np.nan
     if start:
         # The later ordinates' sum telescopes, so it takes one more fit, on the shape already compiled.
-        later = whole - log_mass(Problem(spec, prefixes(data, np.array([start])), like=data))[0]
+        later = whole - log_mass(ModelAndData(spec, prefixes(data, np.array([start])), like=data))[0]
     row.update(log_evidence=np.nan if spec.improper else whole, prequential=later, fit=u_plot(post).p_value)
     return post.status, ["an improper prior has no evidence"] * spec.improper + list(post.notes)
 

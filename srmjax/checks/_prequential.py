@@ -13,13 +13,13 @@ from srmjax._batch import Batch, as_batch
 from srmjax._batch._block import Block
 from srmjax._data import Data, FailureTimes
 from srmjax._errors import DataError, warn
-from srmjax._inference.problem import Problem
+from srmjax._inference.problem import ModelAndData
 from srmjax._posterior.base import labels
 from srmjax._runner import Rows
 from srmjax._validate import Floats
 from srmjax.checks._arguments import one_log, parametric
 from srmjax.models import NHPP
-from srmjax_kernels._numerics.status import Status
+from srmjax_kernels import Status
 
 # Every prefix is a fit, so memory grows with the square of the length, and for counts so does time.
 _LIMITS = {"times": (2000, "failures"), "counts": (1000, "intervals")}
@@ -59,7 +59,7 @@ def prequential(model: NHPP, data: Data) -> Prequential:
             f"there are {size:,} {things}, and prequential ordinates take at most {most:,}: "
             "count the failures in fewer intervals"
         )
-    problem = Problem(spec, prefixes(data, np.arange(1, len(times) + 1)), like=data)
+    problem = ModelAndData(spec, prefixes(data, np.arange(1, len(times) + 1)), like=data)
     masses, codes, notes = log_mass(problem), problem.integral.codes, []
     log_ordinates = np.diff(masses, prepend=np.nan if spec.improper else 0)
     if spec.improper:
@@ -93,7 +93,7 @@ def prefixes(data: Data, lengths: Rows) -> Batch:
     return Batch._from_blocks([Block(data.kind, np.arange(len(lengths)), points, counts, end)])
 
 
-def log_mass(problem: Problem) -> Floats:
+def log_mass(problem: ModelAndData) -> Floats:
     """Each data set's log evidence, up to a constant if the prior is improper; NaN where there is none."""
     _, value, error, codes, _ = problem.integral
     usable = (codes != Status.IMPROPER) & (error < _USABLE_ERROR)

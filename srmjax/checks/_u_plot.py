@@ -2,19 +2,16 @@
 
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from srmjax._batch import as_batch
 from srmjax._data import FailureCounts, FailureTimes
 from srmjax._errors import DataError
 from srmjax._inference.posterior import CurvePosterior
-from srmjax._runner import Rows, Source, rowwise
+from srmjax._runner import LazyPosteriors, Rows, rowwise
 from srmjax._validate import Floats
 from srmjax.checks._arguments import one_log
-from srmjax_kernels._laws.mixture import Mixture
+from srmjax_kernels import fitted_shares
 
 _CHUNK = 32  # times in one call, so that one compiled shape serves every data set
 _KNOTS = 1024  # a log many times as long is interpolated
@@ -41,28 +38,28 @@ def u_plot(post: CurvePosterior) -> UPlot:
         raise DataError(f"u_plot takes a parametric model's posterior, not a {type(post).__name__}")
     data = one_log(post._problem.data)
     if isinstance(data, FailureTimes):
-        return _of_times(post._mixtures, data)
-    return _of_counts(post._mixtures, data)
+        return _of_times(post._posteriors, data)
+    return _of_counts(post._posteriors, data)
 
 
-def _of_times(mixtures: Source, data: FailureTimes) -> UPlot:
+def _of_times(posteriors: LazyPosteriors, data: FailureTimes) -> UPlot:
     from scipy.stats import kstwo
 
     n = data.n_failures
     if n and data.times[-1] == data.end:
         n -= 1  # the failure that ends a test is not a draw from the cdf
-    fitted = _shares(mixtures, as_batch(data)[0]._blocks[0].off_zero().points[0, :n], data.end)
+    fitted = _shares(posteriors, as_batch(data)[0]._blocks[0].off_zero().points[0, :n], data.end)
     observed = np.arange(1, n + 1) / n
     distance = float(np.maximum(observed - fitted, fitted - observed + 1 / n).max()) if n else np.nan
     p_value = float(kstwo.sf(distance, n)) if n else np.nan
     return UPlot(data.times[:n], fitted, observed, distance, p_value, "kolmogorov")
 
 
-def _of_counts(mixtures: Source, data: FailureCounts) -> UPlot:
+def _of_counts(posteriors: LazyPosteriors, data: FailureCounts) -> UPlot:
     from scipy.special import chdtrc
 
     n, seen = data.n_failures, np.cumsum(data.counts)
-    fitted = _shares(mixtures, data.ends, data.end)
+    fitted = _shares(posteriors, data.ends, data.end)
     observed, p_value = seen / (n or np.nan), np.nan
     # Kolmogorov's test misses humps that cancel, and is too timid on grouped data. Pearson's is neither.
     if len(last := _cells(n * fitted, n)) > 1:
@@ -82,13 +79,7 @@ def _cells(expected: Floats, n: int) -> Rows:
     return np.array([*last, len(expected) - 1])
 
 
-def _mean_shares(mixture: Mixture, times: Array) -> tuple[Array, Array]:
-    log_values = mixture.curve.log_value(jnp.append(times, mixture.end)[:, None], *mixture.theta)
-    means, errors = jax.vmap(mixture.weights.estimate)(jnp.exp(log_values[:-1] - log_values[-1]))
-    return means, jnp.max(errors) ** 2  # about the rule's own error, which is all that a plot needs
-
-
-def _shares(mixtures: Source, times: Floats, end: float) -> Floats:
+def _shares(posteriors: LazyPosteriors, times: Floats, end: float) -> Floats:
     from scipy.interpolate import PchipInterpolator
 
     knots = times
@@ -97,9 +88,9 @@ def _shares(mixtures: Source, times: Floats, end: float) -> Floats:
         knots = np.unique(np.concatenate([times[:: len(times) // _KNOTS], *spaced]))
     chunks = np.append(knots, np.full(_CHUNK - len(knots) % _CHUNK, end)).reshape(-1, 1, _CHUNK)
 
-    def query(mixture: Mixture, _: Rows) -> Any:
-        means, errors = zip(*(rowwise(_mean_shares, mixture, chunk) for chunk in chunks), strict=True)
-        return np.concatenate(means, axis=1), np.max(errors, axis=0)
+    def query(post: Any, _: Rows) -> Any:
+        means, errors = zip(*(rowwise(fitted_shares, post, chunk) for chunk in chunks), strict=True)
+        return np.concatenate(means, axis=1), np.max(errors, axis=0) ** 2  # a plot needs only a few digits
 
-    shares = np.minimum(mixtures.evaluate(query, "the u-plot")[0, : len(knots)], 1)
+    shares = np.minimum(posteriors.evaluate(query, "the u-plot")[0, : len(knots)], 1)
     return shares if knots is times else PchipInterpolator(knots, shares)(times)

@@ -21,7 +21,7 @@ from srmjax.models._imprecise import ImpreciseGeometric
 from srmjax.models._jelinski import DiscreteJelinskiMoranda, JelinskiMoranda
 from srmjax.models._nhpp import NHPP
 from srmjax.models._nonparametric import Nonparametric
-from srmjax_kernels._process.curve import Curve
+from srmjax_kernels import Curve
 
 __all__ = [
     "NHPP",

@@ -11,8 +11,7 @@ from srmjax._batch import Batch, as_batch
 from srmjax._batch._block import Block, bucket
 from srmjax._data import MAX_COUNT, FailureCounts, FailureTimes
 from srmjax._errors import DataError, DataWarning, warn
-from srmjax._inference.blocks import map_blocks
-from srmjax._runner import Rows
+from srmjax._runner import Rows, map_blocks
 from srmjax._validate import Floats, floats, require
 
 RunsLike = ArrayLike | Iterable[ArrayLike] | FailureTimes | Batch

@@ -99,7 +99,6 @@ class PowerLaw(NHPP):
     """
 
     curve = families.POWER_LAW
-    _anchored = True
 
     @classmethod
     def reference(cls) -> Self:

@@ -7,10 +7,10 @@ import numpy as np
 
 from srmjax._batch import Batch, as_batch
 from srmjax._data import Data
-from srmjax._inference.blocks import map_blocks
 from srmjax._posterior.base import labels
 from srmjax._posterior.marginal import Values
 from srmjax._posterior.point import PointFit
+from srmjax._runner import map_blocks
 from srmjax.models._discrete_runs import RunsLike, as_runs
 from srmjax_kernels import Status, jelinski_moranda
 

@@ -11,10 +11,10 @@ from srmjax._data import Data
 from srmjax._errors import DataError
 from srmjax._inference import point, simulate
 from srmjax._inference.posterior import CurvePosterior
-from srmjax._inference.problem import Problem
-from srmjax._inference.spec import Spec, checked_prior
+from srmjax._inference.problem import ModelAndData
+from srmjax._inference.spec import StatedModel, checked_prior
 from srmjax._posterior.point import PointFit
-from srmjax_kernels._process.curve import Curve
+from srmjax_kernels import Curve
 
 
 class NHPP:
@@ -26,7 +26,6 @@ class NHPP:
     """
 
     curve: ClassVar[Curve]
-    _anchored: ClassVar[bool] = False
 
     def __init__(self, *values: Any, **named: Any) -> None:
         model = type(self).__name__
@@ -48,25 +47,25 @@ class NHPP:
         return None
 
     @property
-    def _spec(self) -> Spec:
-        return Spec(type(self).__name__, self.curve, self._priors, self._anchored, self._gamma_shape)
+    def _spec(self) -> StatedModel:
+        return StatedModel(type(self).__name__, self.curve, self._priors, self._gamma_shape)
 
     def fit(self, data: Data | Batch, method: str | None = None, **options: Any) -> CurvePosterior:
         """The posterior, by "exact" (the default), "vb", "mean-field", "laplace", "gibbs" or "nuts".
 
         "vb" takes `tol` and `n_max`. The two samplers take `chains`, `draws`, `warmup` and `seed`.
         """
-        post = _inference.fit(Problem(self._spec, data), method, options)
+        post = _inference.fit(ModelAndData(self._spec, data), method, options)
         post._made_by = self, data, method, options
         return post
 
     def mle(self, data: Data | Batch) -> PointFit:
         """The maximum-likelihood estimate. Priors are ignored, but fixed parameters stay fixed."""
-        return point.estimate(Problem(self._spec, data), priors=False)
+        return point.estimate(ModelAndData(self._spec, data), priors=False)
 
     def map(self, data: Data | Batch) -> PointFit:
         """The mode of the posterior density of the parameters."""
-        return point.estimate(Problem(self._spec, data), priors=True)
+        return point.estimate(ModelAndData(self._spec, data), priors=True)
 
     def simulate(
         self,

@@ -33,7 +33,7 @@ def accept(plot: str, value: Any, *kinds: type) -> None:
         wanted = f"{', '.join(others)} or {last}" if others else last
         found = next((name for kind, name in _KINDS.items() if isinstance(value, kind)), type(value).__name__)
         raise DataError(f"plots.{plot} takes {wanted}, not {found}")
-    if isinstance(value, CurvePosterior) and value._mixtures.failed.any():
+    if isinstance(value, CurvePosterior) and value._posteriors.failed.any():
         raise DataError(f"plots.{plot} has no posterior to draw: the fit's status is {value.status}")
 
 

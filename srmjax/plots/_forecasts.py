@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+import srmjax_kernels as kernels
 from srmjax._assess import Assessment
 from srmjax._assess.backtest import count_until
 from srmjax._data import Data, FailureTimes
@@ -14,7 +15,6 @@ from srmjax._validate import Floats
 from srmjax.plots import _canvas as canvas
 from srmjax.plots._arguments import accept, data_of, length, level_of
 from srmjax.plots._canvas import FAINT, INK, POINTS, SHADE, Axes
-from srmjax_kernels._methods.forecast.answers import later_reliability
 
 Parametric = Assessment | CurvePosterior
 Result = Parametric | NonparametricPosterior
@@ -131,7 +131,7 @@ def reliability(
         typical = float(f"{data.end / max(data.n_failures, 1):.1g}")
         release, mission = None, length(mission, "mission", typical)
         ahead = np.linspace(0, length(horizon, "horizon", data.end), POINTS)
-        chance = result._marginal("reliability", later_reliability, mission, ahead, support=(0, 1))
+        chance = result._marginal("reliability", kernels.forecast.reliability, mission, ahead, support=(0, 1))
     lower, upper = chance.interval(level)
     rows = lower, chance.mean(), upper
 

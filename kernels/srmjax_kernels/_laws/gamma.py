@@ -1,21 +1,28 @@
 """Laws of a gamma mixture X, of 1 / X, of exp(-X), and of a Poisson count with mean X."""
 
+from dataclasses import replace
+from typing import ClassVar, Self
+
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erfinv
 
-from srmjax_kernels._laws.law import Estimate, Law, Mixed, pytree
+from srmjax_kernels._laws.bins import Bins
+from srmjax_kernels._laws.law import TOLERANCE, Estimate, Law, Mixed, Tail, exactly
 from srmjax_kernels._laws.mixture import Weights
 from srmjax_kernels._numerics.elementary import log, log1mexp, log1p, softplus
-from srmjax_kernels._numerics.roots import first_count, halley
+from srmjax_kernels._numerics.pytree import pytree
+from srmjax_kernels._numerics.roots import bisect, first_count, halley
 from srmjax_kernels._numerics.special import (
     gamma_tail,
     incomplete_beta,
     lgamma,
+    log_incomplete_gamma,
     log_rising,
 )
 
 _FAR = 800.0  # exp(-_FAR) is 0 and exp(_FAR) is infinite
+_BINS, _BINS_FOR_COUNTS = 384, 160  # a count's quantile is exact unless the cdf is within its error of q
 
 
 def _normal_quantile(q: Array) -> Array:
@@ -29,6 +36,23 @@ class _OnGamma(Mixed):
     weights: Weights
     shape: Array
     log_scale: Array
+    tail: ClassVar[Tail] = "gamma"
+
+    def _condensed(self, q: Array, size: int) -> Self:
+        """On a shared lattice, a law of few components that is the same where X's cdf is near q."""
+        if not self.weights.condense:
+            return self
+        unit = 1 / jnp.sqrt(self.shape)
+        z = self._stabilised(jnp.clip(self.log_scale, -_FAR, _FAR)) / unit
+        bins = Bins.near(q, self.weights, z, self.shape, size)
+        return replace(self, weights=bins, log_scale=self._unstabilised(bins.points * unit))
+
+    def _stabilised(self, log_scale: Array) -> Array:
+        """The log scale in a measure by which every component has the spread 1 / sqrt(shape)."""
+        return log_scale
+
+    def _unstabilised(self, z: Array) -> Array:
+        return z
 
     def _tail(self, log_x: Array, upper: Array | bool) -> tuple[Array, Array, Array]:
         """Each component's P(X <= x), or P(X > x), its density of log X, and its standardised x."""
@@ -83,13 +107,15 @@ class GammaMixture(_OnGamma):
         return self._probability(x, upper=False)
 
     def estimate_ppf(self, q: Array) -> Estimate:
-        log_x, error = self._log_quantile(q, upper=False)
+        log_x, error = self._condensed(q, _BINS)._log_quantile(q, upper=False)
         return jnp.exp(log_x), error
 
 
 @pytree
 class Reciprocal(_OnGamma):
     """The law of 1 / X."""
+
+    tail = "polynomial"
 
     def component_moments(self) -> tuple[Array, Array]:
         mean = jnp.exp(self.component_log_moment(jnp.ones(())))
@@ -107,13 +133,15 @@ class Reciprocal(_OnGamma):
         return self._probability(jnp.where(x > 0, 1 / x, jnp.inf), upper=True)
 
     def estimate_ppf(self, q: Array) -> Estimate:
-        log_x, error = self._log_quantile(q, upper=True)
+        log_x, error = self._condensed(1 - q, _BINS)._log_quantile(q, upper=True)
         return jnp.exp(-log_x), error
 
 
 @pytree
 class Survival(_OnGamma):
     """The law of exp(-X): the chance of no failure, where X failures are expected."""
+
+    tail = None
 
     def component_moments(self) -> tuple[Array, Array]:
         s = jnp.exp(jnp.minimum(self.log_scale, 300.0))
@@ -127,9 +155,10 @@ class Survival(_OnGamma):
         return self._probability(-log(jnp.maximum(x, 0.0)), upper=True)
 
     def estimate_ppf(self, q: Array) -> Estimate:
-        log_x, error = self._log_quantile(q, upper=True)
-        # So close to 1, even a rough X gives the quantile to many digits.
-        return jnp.exp(-jnp.exp(log_x)), jnp.where(log_x < -16, 0.0, error)
+        log_x, error = self._condensed(1 - q, _BINS)._log_quantile(q, upper=True)
+        # Close to 1, even a rough X gives the quantile to many digits.
+        x = jnp.exp(log_x)
+        return jnp.exp(-x), jnp.where(log_x < -16, 0.0, error * jnp.sqrt(jnp.minimum(2 * x, 1.0)))
 
 
 @pytree
@@ -147,6 +176,13 @@ class PoissonMixture(_OnGamma):
     def component_log_mgf(self, t: Array) -> Array:
         return GammaMixture(self.weights, self.shape, self.log_scale).component_log_mgf(jnp.expm1(t))
 
+    def _stabilised(self, log_scale: Array) -> Array:
+        root = jnp.exp(jnp.minimum(log_scale, 600.0) / 2)
+        return 2 * log(root + jnp.sqrt(1 + root * root))
+
+    def _unstabilised(self, z: Array) -> Array:
+        return 2 * log(jnp.abs(jnp.sinh(z / 2)))
+
     def _log_odds(self) -> tuple[Array, Array]:
         log_scale = jnp.clip(self.log_scale, -_FAR, _FAR)
         return -softplus(log_scale), -softplus(-log_scale)
@@ -158,15 +194,51 @@ class PoissonMixture(_OnGamma):
         terms = jnp.exp(log_rising(self.shape, k) - lgamma(k + 1) + self.shape * stop + k * go)
         return self.weights.estimate(jnp.where(whole, terms, 0.0))
 
-    def estimate_cdf(self, x: Array) -> Estimate:
+    def _cdfs(self, x: Array) -> Array:
         stop, go = self._log_odds()
         terms = incomplete_beta(self.shape, jnp.floor(jnp.clip(x, 0, 1e15)) + 1, jnp.exp(stop), jnp.exp(go))
-        value, error = self.weights.estimate(jnp.where(x < 0, 0.0, jnp.where(x == jnp.inf, 1.0, terms)))
+        return jnp.where(x < 0, 0.0, jnp.where(x == jnp.inf, 1.0, terms))
+
+    def estimate_cdf(self, x: Array) -> Estimate:
+        value, error = self.weights.estimate(self._cdfs(x))
         return jnp.clip(value, 0, 1), error
 
     def estimate_ppf(self, q: Array) -> Estimate:
-        (mean, var), _ = self.estimate_moments()
-        # Start from the log-normal law with the same two moments.
-        spread = log1p(var / (mean + 0.5) ** 2)
-        guess = (mean + 0.5) * jnp.exp(jnp.sqrt(spread) * _normal_quantile(q) - spread / 2)
-        return first_count(self.estimate_cdf, q, guess, jnp.sqrt(var) / 8)
+        law = self._condensed(q, _BINS_FOR_COUNTS)
+
+        def cdf(k: Array) -> Estimate:
+            value, error = law.estimate_cdf(k)
+            if law is self:
+                return value, error
+            # A count is exact if the cdf misses q, on either side of it, by far more than its true error.
+            return value, jnp.where(jnp.abs(value - q) > (10 * error) ** 2, 0.0, error + TOLERANCE)
+
+        guess = law._rough_quantile(q)
+        return first_count(cdf, q, guess, guess / 1000)
+
+    def _rough_quantile(self, q: Array) -> Array:
+        """N <= k if a Gamma(k + 1) variate exceeds X, and the cube roots of both are nearly normal."""
+        a = self.shape
+        root = jnp.exp((jnp.clip(self.log_scale, -600, 600) + log(a)) / 3)
+
+        def cdf(log_b: Array) -> Estimate:
+            own, shrink = jnp.exp(log_b / 3), jnp.exp(-log_b) / 9
+            z = (own * (1 - shrink) - root * (1 - 1 / (9 * a))) / jnp.sqrt(
+                own**2 * shrink + root**2 / (9 * a)
+            )
+            return exactly(self.weights.mean(1 / (1 + jnp.exp(-z * (1.5976 + 0.0706 * z * z)))))
+
+        return jnp.exp(bisect(cdf, q, -1.0, 35.0, 16)[0])
+
+
+@pytree
+class Poissons(PoissonMixture):
+    """A mixture of Poisson laws of known means, whose cdf costs less than a negative binomial's."""
+
+    def component_moments(self) -> tuple[Array, Array]:
+        return (means := self.shape * jnp.exp(self.log_scale)), means
+
+    def _cdfs(self, x: Array) -> Array:
+        means = self.shape * jnp.exp(self.log_scale)
+        terms = jnp.exp(log_incomplete_gamma(jnp.floor(jnp.clip(x, 0, 1e300)) + 1, means)[1])
+        return jnp.where(x < 0, 0.0, jnp.where(x == jnp.inf, 1.0, terms))

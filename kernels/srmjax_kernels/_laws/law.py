@@ -1,7 +1,9 @@
 """The law of one number, as a pytree that passes through jit and vmap."""
 
 import math
-from collections.abc import Callable
+from dataclasses import field
+from functools import partial
+from typing import ClassVar, Literal
 
 import jax
 import jax.numpy as jnp
@@ -14,10 +16,12 @@ from srmjax_kernels._laws.mixture import Weights
 from srmjax_kernels._numerics.elementary import log
 from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.roots import bisect
+from srmjax_kernels._numerics.status import float64, require_x64
 from srmjax_kernels._numerics.trapezoid import Span, log_sum
 from srmjax_kernels._process.model import NormalPrior, Prior
 
 Estimate = tuple[Array, Array]  # a value and its error
+Tail = Literal["point", "gamma", "polynomial"] | None
 TOLERANCE = 1e-4  # the largest error that counts as converged
 
 
@@ -25,8 +29,12 @@ def exactly(value: Array) -> Estimate:
     return value, jnp.zeros(())
 
 
-def _elementwise(estimate: Callable[[Array], Estimate], x: ArrayLike) -> Array:
-    return jnp.vectorize(lambda x: estimate(x)[0])(jnp.asarray(x, jnp.float64))
+@partial(jax.jit, static_argnums=1)
+def _answer(law: "Law", question: str, *x: ArrayLike) -> Array:
+    """The value of `law.estimate_<question>`, elementwise in its argument if it has one."""
+    require_x64()
+    estimate = getattr(law, f"estimate_{question}")
+    return jnp.vectorize(lambda x: estimate(x)[0])(float64(jnp.asarray(x[0]))) if x else estimate()[0]
 
 
 class Law:
@@ -38,23 +46,36 @@ class Law:
     about squares it, so a value whose error is below `TOLERANCE` is good to about 1e-8.
     """
 
+    # How a component's upper tail falls, if it can make an expectation infinite: the law of a parameter has
+    # points, and most others a gamma variate times a factor. None if it cannot.
+    tail: ClassVar[Tail] = None
+
+    @staticmethod
+    def constant(value: Array) -> "Law":
+        """The law of a number that is known."""
+        return Table(Weights(jnp.ones(1)), value[None])
+
     def mean(self) -> Array:
-        return self.estimate_moments()[0][0]
+        return _answer(self, "moments")[0]
 
     def var(self) -> Array:
-        return self.estimate_moments()[0][1]
+        return _answer(self, "moments")[1]
 
     def cdf(self, x: ArrayLike) -> Array:
         """P(X <= x), elementwise."""
-        return _elementwise(self.estimate_cdf, x)
+        return _answer(self, "cdf", x)
 
     def ppf(self, q: ArrayLike) -> Array:
         """The least x whose cdf reaches q, for 0 < q < 1, elementwise."""
-        return _elementwise(self.estimate_ppf, q)
+        return _answer(self, "ppf", q)
 
     def pmf(self, k: ArrayLike) -> Array:
         """P(X = k) for a count, elementwise."""
-        return _elementwise(self.estimate_pmf, k)
+        return _answer(self, "pmf", k)
+
+    def part_for(self, question: str) -> "Law":
+        """The least part of this law that has `estimate_<question>`. Many models' laws compile alike."""
+        return self
 
     def estimate_moments(self) -> Estimate:
         """The mean and the variance, as one array."""
@@ -80,9 +101,32 @@ class Law:
         steps = np.cosh(z) * q * (1 - q)
         x, errors = jax.lax.map(self.estimate_ppf, jnp.asarray(q))
         value = log_sum(t * x, jnp.asarray(steps / steps.sum()))
-        shares = Weights(steps / steps.sum() * jnp.exp(t * x - value), z.shape)
+        shares = Weights(steps / steps.sum() * jnp.exp(t * x - value), grid=z.shape)
         error = jnp.max(errors) + shares.error(jnp.ones(())) + 100 * (shares.values[0] + shares.values[-1])
         return value, jnp.where(jnp.isfinite(value), error, 0.0), shares.values[-1]
+
+
+@pytree
+class Amended(Law):
+    """A law with better answers to some questions than its `bulk` gives. A subclass overrides those."""
+
+    bulk: Law
+    amended: tuple[str, ...] = field(metadata={"static": True})  # those questions
+
+    def part_for(self, question: str) -> Law:
+        return self if question in self.amended else self.bulk
+
+    def estimate_cdf(self, x: Array) -> Estimate:
+        return self.bulk.estimate_cdf(x)
+
+    def estimate_ppf(self, q: Array) -> Estimate:
+        return self.bulk.estimate_ppf(q)
+
+    def estimate_pmf(self, k: Array) -> Estimate:
+        return self.bulk.estimate_pmf(k)
+
+    def estimate_log_mgf(self, t: Array) -> Estimate:
+        return self.bulk.estimate_log_mgf(t)
 
 
 class Mixed(Law):
@@ -125,6 +169,7 @@ class Table(Mixed):
 
     weights: Weights
     values: Array
+    tail = "point"
 
     def component_moments(self) -> tuple[Array, Array]:
         return self.values, jnp.zeros(())

@@ -18,6 +18,7 @@ class Weights:
 
     values: Float[Array, " nodes"]
     grid: tuple[int, ...] = field(default=(), metadata={"static": True})
+    condense: bool = field(default=False, metadata={"static": True})  # before a search for a quantile
 
     def mean(self, f: Array) -> Array:
         return jnp.sum(self._terms(f))
@@ -31,9 +32,11 @@ class Weights:
         if not self.grid:
             return jnp.zeros(())
         sums = self._terms(f).reshape(-1, *self.grid).sum(axis=0)
-        for size in self.grid:
+        for size in reversed(
+            self.grid
+        ):  # the last axis first, while the array is large, to spare a transpose
             phase = 0.96 * np.pi * np.arange(size)
-            sums = jnp.tensordot(sums, np.stack([np.ones(size), np.cos(phase), np.sin(phase)], 1), (0, 0))
+            sums = (sums @ np.stack([np.ones(size), np.cos(phase), np.sin(phase)], 1)).T
         return jnp.sum(jnp.abs(sums.ravel()[1:]))
 
     def estimate(self, f: Array) -> tuple[Array, Array]:
@@ -41,7 +44,7 @@ class Weights:
         return mean, self.error(f - mean)
 
     def _terms(self, f: Array) -> Array:
-        return jnp.where(self.values > 0, self.values * f, 0.0)
+        return jnp.where(self.values != 0, self.values * f, 0.0)
 
 
 class Mixture(NamedTuple):

@@ -73,6 +73,6 @@ def fitted_shares(post: Posterior, times: ArrayLike) -> Estimate:
     Given their number, the failure times are a sample from this cdf, which a u-plot checks.
     """
     curve, end, weights, theta, *_ = post.mixture()
-    log_values = curve.log_value(jnp.append(float64(times), end)[:, None], *theta)
+    log_values = curve.log_value(jnp.append(float64(jnp.asarray(times)), end)[:, None], *theta)
     means, errors = jax.vmap(weights.estimate)(jnp.exp(log_values[:-1] - log_values[-1]))
     return means, jnp.max(errors)

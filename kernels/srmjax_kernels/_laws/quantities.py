@@ -1,4 +1,4 @@
-"""What a posterior says: each quantity's law, written once for every mixture.
+"""The law of each quantity over a mixture, written once for every method.
 
 Given theta, most quantities are the scale times a known factor, so they are gamma too.
 """

@@ -15,8 +15,8 @@ from srmjax_kernels._numerics.roots import bisect
 from srmjax_kernels._numerics.special import gamma_tail
 from srmjax_kernels._numerics.trapezoid import Span
 
-# Times are searched between exp(-_NEAR) and exp(_FAR) times the length of the test.
-_NEAR, _FAR = 30.0, 200.0
+# Times are searched between exp(-NEAR) and exp(FAR) times the length of the test.
+NEAR, FAR = 30.0, 200.0
 
 
 @pytree
@@ -36,7 +36,7 @@ class ReleaseTime(Law):
         return weights.estimate(jnp.where(self.worst < jnp.inf, gamma_tail(shape, x, True)[0], 1.0))
 
     def estimate_cdf(self, x: Array) -> Estimate:
-        beyond, error = self._beyond(jnp.clip(x, 0, self.mixture.end * jnp.exp(_FAR)))
+        beyond, error = self._beyond(jnp.clip(x, 0, self.mixture.end * jnp.exp(FAR)))
         return jnp.where(x < 0, 0.0, jnp.clip(1 - beyond, 0, 1)), error
 
     def _log_quantile(self, beyond: Array, steps: int) -> Estimate:
@@ -44,12 +44,12 @@ class ReleaseTime(Law):
             value, error = self._beyond(self.mixture.end * jnp.exp(y))
             return -value, error
 
-        return bisect(reached, -beyond, -_NEAR, _FAR, steps)
+        return bisect(reached, -beyond, -NEAR, FAR, steps)
 
     def estimate_ppf(self, q: Array) -> Estimate:
         y, error = self._log_quantile(1 - q, 42)
-        time = jnp.where(y < 1e-6 - _NEAR, 0.0, self.mixture.end * jnp.exp(y))
-        return jnp.where(y == _FAR, jnp.inf, time), error
+        time = jnp.where(y < 1e-6 - NEAR, 0.0, self.mixture.end * jnp.exp(y))
+        return jnp.where(y == FAR, jnp.inf, time), error
 
     def estimate_log_mgf(self, t: Array) -> Estimate:
         value, error, last = self.log_mgf_by_quantiles(t)

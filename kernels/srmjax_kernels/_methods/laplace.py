@@ -1,33 +1,30 @@
-"""A normal law for the parameters, and the delta method for whatever follows from them.
+"""The Laplace approximation: a normal law at the posterior's mode, and the delta method for what follows.
 
 The law is laid out as a Mixture whose nodes are the mode, with all the weight, and a small step up and
 down each of its axes. The slope of any quantity is then a difference of that quantity's own components.
 """
 
-from collections.abc import Callable
-from functools import cache
-
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from srmjax_kernels._laws.gamma import PoissonMixture, Reciprocal, Survival
-from srmjax_kernels._laws.law import Estimate, Law, Normal, Table
+from srmjax_kernels._laws.law import Estimate, Law, Normal, Table, exactly
 from srmjax_kernels._laws.mixture import Mixture, Weights
-from srmjax_kernels._laws.release import ReleaseTime
+from srmjax_kernels._laws.posterior import Quantity
+from srmjax_kernels._laws.release import FAR, NEAR, ReleaseTime
+from srmjax_kernels._methods.base import ModelPosterior
+from srmjax_kernels._methods.point.estimates import posterior_mode
+from srmjax_kernels._methods.point.optimum import Optimum
+from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.roots import bisect
-from srmjax_kernels._process.curve import Curve
-from srmjax_kernels._process.model import POINT_MASS
+from srmjax_kernels._numerics.status import float64
+from srmjax_kernels._process.curve import SIGNED
+from srmjax_kernels._process.likelihood import Failures
+from srmjax_kernels._process.model import POINT_MASS, Model
 
 _STEP = 1e-4  # in standard deviations
-_NEAR, _FAR = 30.0, 200.0  # a release time is sought between exp(-_NEAR) and exp(_FAR) times the test
-
-
-def around(curve: Curve, end: Array, mode: Array, root: Array) -> Mixture:
-    """`mode` is log(scale) and theta, and `root` times its transpose is their covariance."""
-    nodes = mode[:, None] + _STEP * jnp.hstack([jnp.zeros((len(mode), 1)), root, -root])
-    weights = Weights(jnp.zeros(nodes.shape[1]).at[0].set(1))
-    return Mixture(curve, end, weights, tuple(nodes[1:]), jnp.ones(()), -nodes[0])
 
 
 def _sd(values: Array) -> Array:
@@ -44,42 +41,78 @@ def _release_times(law: ReleaseTime) -> Array:
         log_mass = curve.log_window(start, law.mission, *theta) - log_rate
         return (law.worst < jnp.inf) & ~(log_mass > law.log_allowance), jnp.zeros(())
 
-    y, _ = bisect(allowed, True, jnp.full_like(log_rate, -_NEAR), _FAR, 60)
-    return jnp.where(y == _FAR, jnp.inf, jnp.where(y < 1e-6 - _NEAR, 0.0, end * jnp.exp(y)))
+    y, _ = bisect(allowed, True, jnp.full_like(log_rate, -NEAR), FAR, 60)
+    return jnp.where(y == FAR, jnp.inf, jnp.where(y < 1e-6 - NEAR, 0.0, end * jnp.exp(y)))
 
 
-@cache
-def linearised(quantity: Callable[..., Law]) -> Callable[..., Law]:
-    """The delta method's version of a kernel from `_quantities`, for a mixture from `around`."""
+@pytree
+class LaplacePosterior(ModelPosterior):
+    """The result of `laplace_posterior`."""
 
-    def law(mixture: Mixture, *arguments: Array) -> Law:
-        exact = quantity(mixture, *arguments)
-        if isinstance(exact, Table | ReleaseTime):
-            values = exact.values if isinstance(exact, Table) else _release_times(exact)
+    mode: Optimum
+
+    @property
+    def log_evidence(self) -> Array:  # type: ignore[override]
+        """The joint density at the mode, over the normal law's density there."""
+        return jnp.where(self.model.proper(), self.mode.log_joint + self.mode.log_volume, jnp.nan)
+
+    def mixture(self) -> Mixture:
+        centre, root = jnp.stack([jnp.log(self.mode.scale), *self.mode.theta]), self.mode.root
+        nodes = centre[:, None] + _STEP * jnp.hstack([jnp.zeros((len(centre), 1)), root, -root])
+        weights = Weights(jnp.zeros(nodes.shape[1]).at[0].set(1))
+        return Mixture(self.model.curve, self.data.end, weights, tuple(nodes[1:]), jnp.ones(()), -nodes[0])
+
+    def _normal(self) -> tuple[Array, Array]:
+        """The mean of the parameters themselves, and a root of their covariance."""
+        return jnp.stack([self.mode.scale, *self.mode.theta]), self.mode.root.at[0].mul(self.mode.scale)
+
+    def covariance(self) -> Estimate:
+        root = self._normal()[1]
+        return exactly(root @ root.T)
+
+    def sample(self, key: Array, n: int) -> Array:
+        """From the part of the normal law that is in the parameters' range; NaN if there is hardly any."""
+        mean, root = self._normal()
+        lowest = np.array(
+            [0, *(-np.inf if kind in SIGNED else 0 for kind in self.model.curve.parameters.values())]
+        )
+
+        def again(state: tuple[Array, Array]) -> tuple[Array, Array]:
+            kept, count = state
+            new = mean[:, None] + root @ jax.random.normal(jax.random.fold_in(key, count), (root.shape[1], n))
+            return jnp.where(jnp.isnan(kept) & jnp.all(new > lowest[:, None], axis=0), new, kept), count + 1
+
+        def wanting(state: tuple[Array, Array]) -> Array:
+            return jnp.isnan(state[0]).any() & jnp.isfinite(root.sum() + mean.sum()) & (state[1] < 1000)
+
+        return lax.while_loop(wanting, again, (jnp.full((len(mean), n), jnp.nan), jnp.asarray(0)))[0]
+
+    def _bulk(self, quantity: Quantity, *arguments: Array) -> Law:
+        """The delta method."""
+        law = super()._bulk(quantity, *arguments)
+        if isinstance(law, Table | ReleaseTime):
+            values = law.values if isinstance(law, Table) else _release_times(law)
             return Normal(values[0], _sd(values))
-        log_x = exact.log_scale  # type: ignore[attr-defined]
+        log_x = law.log_scale  # type: ignore[attr-defined]
         x, relative = jnp.exp(log_x[0]), _sd(log_x)
-        if isinstance(exact, PoissonMixture):
+        if isinstance(law, PoissonMixture):
             # A Poisson count whose mean has these two moments: a negative binomial.
             shape = jnp.minimum(relative**-2, POINT_MASS)
             return PoissonMixture(Weights(jnp.ones(1)), shape, log_x[:1] - jnp.log(shape))
-        if isinstance(exact, Survival):
+        if isinstance(law, Survival):
             return Normal(jnp.exp(-x), jnp.exp(log_x[0] - x) * relative)
-        x = 1 / x if isinstance(exact, Reciprocal) else x
+        x = 1 / x if isinstance(law, Reciprocal) else x
         return Normal(x, jnp.where(relative > 0, x * relative, 0.0))
 
-    return law
+    def _integral(self) -> None:
+        return None
 
 
-def draw(key: Array, mean: Array, root: Array, lowest: Array, n: int) -> Array:
-    """[parameters, n] draws of a normal law, kept above `lowest` by drawing again; NaN if that fails."""
+def laplace_posterior(model: Model, data: Failures, mode: Optimum | None = None) -> LaplacePosterior:
+    """The normal approximation at the posterior's mode. Give the `posterior_mode` if you have it already.
 
-    def again(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        kept, count = state
-        new = mean[:, None] + root @ jax.random.normal(jax.random.fold_in(key, count), (root.shape[1], n))
-        return jnp.where(jnp.isnan(kept) & jnp.all(new > lowest[:, None], axis=0), new, kept), count + 1
-
-    def wanting(state: tuple[Array, Array]) -> Array:
-        return jnp.isnan(state[0]).any() & jnp.isfinite(root.sum() + mean.sum()) & (state[1] < 1000)
-
-    return lax.while_loop(wanting, again, (jnp.full((len(mean), n), jnp.nan), jnp.asarray(0)))[0]
+    A normal law knows nothing of a quantity's range, so an interval can leave it.
+    """
+    model, data = float64((model, data))
+    mode = posterior_mode(model, data) if mode is None else mode
+    return LaplacePosterior(model, data, mode.status, mode)

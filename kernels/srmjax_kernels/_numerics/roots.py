@@ -65,16 +65,22 @@ def bisect(
 def first_count(
     f: Callable[[Array], tuple[Array, Array]], level: Array, guess: Array, scale: Array
 ) -> tuple[Array, Array]:
-    """The least whole number k >= 0 where f(k) reaches `level`: gallop from the guess, then bisect."""
+    """The least whole number k >= 0 where f(k) reaches `level`: gallop from the guess, then bisect.
+
+    The error is the larger of f's at k and at k - 1.
+    """
 
     def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        k, low, high, stride, _ = state
+        k, low, high, stride, errors = state
         value, error = f(k)
         reached = ~(value < level)
         low, high = jnp.where(reached, low, k), jnp.where(reached, k, high)
+        errors = jnp.where(
+            jnp.stack([~reached, reached]), jnp.where(jnp.isnan(value), jnp.inf, error), errors
+        )
         gallop = jnp.where(reached, k - stride, k + stride)
         k = jnp.where((gallop > low) & (gallop < high), gallop, jnp.floor((low + high) / 2))
-        return k, low, high, 2 * stride, jnp.where(jnp.isnan(value), jnp.inf, error)
+        return k, low, high, 2 * stride, errors
 
     def open_(state: tuple[Array, ...]) -> Array:
         k, low, high = state[:3]
@@ -87,7 +93,7 @@ def first_count(
         jnp.full_like(guess, -1),
         jnp.full_like(guess, jnp.inf),
         stride,
-        jnp.zeros_like(guess),
+        jnp.zeros(2),
     )
-    _, _, high, _, error = lax.while_loop(open_, step, state)
-    return high, error
+    _, _, high, _, errors = lax.while_loop(open_, step, state)
+    return high, errors.max()

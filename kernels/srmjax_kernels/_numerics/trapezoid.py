@@ -3,14 +3,11 @@
 Nodes are evenly spaced in z, where u = centre + width * sinh(z): dense around the mode, and
 sparse along a plateau or a long tail. On a smooth density that vanishes at both ends, the rule's
 error falls exponentially with the number of nodes.
-
-The search runs on JAX's arrays or on NumPy's (`xp`), so that the host can steer a compiled density.
 """
 
 import math
 from collections.abc import Callable
-from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -21,8 +18,8 @@ _REACH = 600.0  # exp(u) stays finite this far out
 _MAX_ROUNDS = 16
 
 
-def _asinh(x: Array, xp: ModuleType) -> Array:
-    return xp.sign(x) * xp.log(xp.abs(x) + xp.sqrt(x * x + 1))
+def _asinh(x: Array) -> Array:
+    return jnp.sign(x) * jnp.log(jnp.abs(x) + jnp.sqrt(x * x + 1))
 
 
 class Span(NamedTuple):
@@ -33,11 +30,11 @@ class Span(NamedTuple):
     low: Array
     high: Array
 
-    def nodes(self, size: int, xp: ModuleType = jnp) -> tuple[Array, Array]:
+    def nodes(self, size: int) -> tuple[Array, Array]:
         """`size` nodes along a new last axis, and their weights."""
         centre, width, low, high = (x[..., None] for x in self)
         step = (high - low) / (size - 1)
-        grow = xp.exp(low + step * xp.arange(size, dtype=xp.float64))
+        grow = jnp.exp(low + step * jnp.arange(size, dtype=jnp.float64))
         return centre + width / 2 * (grow - 1 / grow), width * step / 2 * (grow + 1 / grow)
 
     def at(self, share: Array) -> Array:
@@ -46,76 +43,83 @@ class Span(NamedTuple):
         return self.centre + self.width / 2 * (grow - 1 / grow)
 
     def share(self, u: Array) -> Array:
-        return (_asinh((u - self.centre) / self.width, jnp) - self.low) / (self.high - self.low)
+        return (_asinh((u - self.centre) / self.width) - self.low) / (self.high - self.low)
 
 
-def log_sum(log_values: Array, weights: Array, xp: ModuleType = jnp) -> Array:
+def log_sum(log_values: Array, weights: Array) -> Array:
     """log sum(weights * exp(log_values)) along the last axis."""
-    top = (lax.stop_gradient(log_values) if xp is jnp else log_values).max(axis=-1)
-    shift = xp.where(xp.isfinite(top), top, 0.0)
-    return shift + xp.log((weights * xp.exp(log_values - shift[..., None])).sum(axis=-1))
+    top = lax.stop_gradient(log_values).max(axis=-1)
+    shift = jnp.where(jnp.isfinite(top), top, 0.0)
+    return shift + jnp.log((weights * jnp.exp(log_values - shift[..., None])).sum(axis=-1))
 
 
-def _zoom(u: Array, values: Array, xp: ModuleType) -> tuple[Span, Array]:
+def _zoom(u: Array, values: Array) -> tuple[Span, Array]:
     """The span that holds all that matters of one scan, and whether the scan resolved it."""
 
     def neighbours(x: Array) -> tuple[Array, Array]:
-        padded = xp.concatenate([x[..., :1], x, x[..., -1:]], axis=-1)
+        padded = jnp.concatenate([x[..., :1], x, x[..., -1:]], axis=-1)
         return padded[..., :-2], padded[..., 2:]
 
     top = values.max(axis=-1, keepdims=True)
     inside = values >= top - _DROP
     left, right = neighbours(values)
-    lower = xp.minimum(left, right)
+    lower = jnp.minimum(left, right)
     # A second hump may peak between nodes, by about as much as its neighbours lie below it.
-    hump = (values > xp.maximum(left, right)) & (lower > -xp.inf)
+    hump = (values > jnp.maximum(left, right)) & (lower > -jnp.inf)
     keep = inside | (hump & (2 * values - lower >= top - _DROP))
     before, after = neighbours(u)
-    low, high = xp.where(keep, before, xp.inf).min(axis=-1), xp.where(keep, after, -xp.inf).max(axis=-1)
-    centre = xp.where(values == top, u, -xp.inf).max(axis=-1)
+    low, high = jnp.where(keep, before, jnp.inf).min(axis=-1), jnp.where(keep, after, -jnp.inf).max(axis=-1)
+    centre = jnp.where(values == top, u, -jnp.inf).max(axis=-1)
     # Both give 2.6 sd of a normal law. The second also sees a peak that stands on a plateau.
-    distance, crest = xp.abs(u - centre[..., None]), values >= top - _CREST
-    width = xp.minimum(xp.where(inside, _REACH, distance) / 3, xp.where(crest, _REACH, distance) / 1.15)
-    width = xp.maximum(width.min(axis=-1), 1e-14)
-    span = Span(centre, width, _asinh((low - centre) / width, xp), _asinh((high - centre) / width, xp))
+    distance, crest = jnp.abs(u - centre[..., None]), values >= top - _CREST
+    width = jnp.minimum(jnp.where(inside, _REACH, distance) / 3, jnp.where(crest, _REACH, distance) / 1.15)
+    width = jnp.maximum(width.min(axis=-1), 1e-14)
+    span = Span(centre, width, _asinh((low - centre) / width), _asinh((high - centre) / width))
     resolved = (2 * inside.sum(axis=-1) >= u.shape[-1]) & (crest.sum(axis=-1) >= 3)
-    return span, resolved | xp.isinf(top[..., 0])
+    return span, resolved | jnp.isinf(top[..., 0])
+
+
+class Scan(NamedTuple):
+    """The state of a search for the supports of an array of densities."""
+
+    span: Span
+    log_mass: Array  # roughly
+    done: Array
+    rounds: Array
+
+    @classmethod
+    def whole_line(cls, shape: tuple[int, ...] = ()) -> Self:
+        zero = jnp.zeros(shape)
+        reach = zero + math.asinh(_REACH)
+        return cls(Span(zero, zero + 1, -reach, reach), zero - jnp.inf, zero > 0, jnp.asarray(0))
+
+    def zoom(self, u: Array, weights: Array, log_density: Array) -> Self:
+        """The next state, from the density at the span's nodes. It is done once half of them are inside.
+
+        The densities along the last axis are slices of one, so faint ones are let go early.
+        """
+        new, resolved = _zoom(u, log_density)
+        mass = jnp.where(self.done, self.log_mass, log_sum(log_density, weights))
+        if mass.ndim:
+            highest = mass + 10 * jnp.abs(mass - self.log_mass)
+            resolved |= highest < mass.max(axis=-1, keepdims=True) - 2 * _DROP
+            resolved = resolved.all(axis=-1, keepdims=True)
+        span = Span(*(jnp.where(self.done, a, b) for a, b in zip(self.span, new, strict=True)))
+        return type(self)(
+            span, mass, self.done | resolved | (self.rounds + 1 >= _MAX_ROUNDS), self.rounds + 1
+        )
 
 
 def locate(
-    log_density: Callable[[Array], Array],
-    size: int,
-    shape: tuple[int, ...] = (),
-    *,
-    slices: bool = True,
-    xp: ModuleType = jnp,
+    log_density: Callable[[Array], Array], size: int, shape: tuple[int, ...] = ()
 ) -> tuple[Span, Array]:
     """The support of each of `shape` densities, and the log of its mass, roughly.
 
-    Scans the whole line with `size` nodes, and zooms in until half of them fall inside the support.
-    With `slices`, the densities along the last axis are slices of one, and faint ones are let go early.
+    It scans the whole line with `size` nodes, and zooms in.
     """
 
-    def scan(state: tuple[Any, ...]) -> tuple[Any, ...]:
-        old, before, done, rounds = state
-        u, weights = old.nodes(size, xp)
-        values = log_density(u)
-        new, resolved = _zoom(u, values, xp)
-        mass = xp.where(done, before, log_sum(values, weights, xp))
-        if slices and shape:
-            resolved |= mass + 10 * xp.abs(mass - before) < mass.max(axis=-1, keepdims=True) - 2 * _DROP
-            resolved = resolved.all(axis=-1, keepdims=True)
-        span = Span(*(xp.where(done, a, b) for a, b in zip(old, new, strict=True)))
-        return span, mass, done | resolved, rounds + 1
+    def step(scan: Scan) -> Scan:
+        u, weights = scan.span.nodes(size)
+        return scan.zoom(u, weights, log_density(u))
 
-    def unfinished(state: tuple[Any, ...]) -> Array:
-        return ~state[2].all() & (state[3] < _MAX_ROUNDS)
-
-    zero = xp.zeros(shape)
-    reach = zero + math.asinh(_REACH)
-    state = Span(zero, zero + 1, -reach, reach), zero - xp.inf, zero > 0, 0
-    if xp is jnp:
-        return lax.while_loop(unfinished, scan, state)[:2]
-    while unfinished(state):
-        state = scan(state)
-    return state[:2]
+    return lax.while_loop(lambda scan: ~scan.done.all(), step, Scan.whole_line(shape))[:2]

@@ -14,6 +14,7 @@ from srmjax_kernels._numerics.elementary import log, log1mexp
 Theta = tuple[Array, ...]
 # How a parameter changes with the unit of time. Default priors and starting points follow from it.
 Kind = Literal["rate", "time", "shape", "location", "log-time"]
+SIGNED = ("location", "log-time")  # the kinds that can be negative
 
 
 @jax.tree_util.register_static
@@ -28,6 +29,7 @@ class Curve:
     log_mass: Callable[..., Array] | None = None  # (start, width, *theta), where there is a closed form
     memoryless: bool = False  # log G' is linear in t, so the mean time is a sufficient statistic
     analytic: bool = True  # log G' has no kinks, so a Gauss rule can stand in for many times
+    anchored: bool = False  # the scale's unit depends on theta, so its default prior is on m(end)
 
     @classmethod
     def define(

@@ -44,6 +44,15 @@ def n_failures(data: Failures) -> Array:
     return jnp.sum(data[1], dtype=jnp.float64)
 
 
+def log_masses(curve: Curve, theta: Theta, ends: Array) -> tuple[Array, Array]:
+    """[intervals, nodes] each: log(G(b) - G(a)) for consecutive intervals (a, b] from 0, and log G(b)."""
+    value, rest = curve.log_split(ends[:, None], *theta)
+    before = tuple(
+        jnp.pad(x[:-1], [(1, 0), (0, 0)], constant_values=at) for x, at in ((value, -jnp.inf), (rest, 0))
+    )
+    return curve.log_difference((before[0], before[1]), (value, rest), True), value
+
+
 def data_terms(curve: Curve, theta: Theta, data: Failures) -> tuple[Array, Array]:
     """l(theta) without its constant, and log G(end); elementwise in theta."""
     nodes = jnp.broadcast_shapes(*map(jnp.shape, theta))

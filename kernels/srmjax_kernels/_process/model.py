@@ -10,9 +10,12 @@ no unit. Quadrature, optimisers and samplers all work on those, so no answer dep
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import field, replace
+from typing import Any, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -32,6 +35,15 @@ class GammaPrior(NamedTuple):
     shape: Array
     rate: Array
 
+    @classmethod
+    def fixed(cls, value: Any) -> Self:
+        """The prior of a scale that is known."""
+        return cls(POINT_MASS + 0 * value, POINT_MASS / value)
+
+    def unless_fixed(self, draws: Array) -> Array:
+        """Draws of the scale, or its very value if that is known."""
+        return jnp.where(self.shape == POINT_MASS, POINT_MASS / self.rate, draws)
+
     def proper(self) -> Array:
         return (self.shape > 0) & (self.rate > 0)
 
@@ -49,6 +61,10 @@ class GammaPrior(NamedTuple):
         shape, rate = jnp.where(self.proper(), self.shape, 1.0), jnp.where(self.proper(), self.rate, 1.0)
         normaliser = shape * log(rate) - lgamma(shape)
         return self.shape * self.log_jacobian(u) - self.rate * self.value(u) + normaliser
+
+    def log_density_on(self, other: Any, u: Array) -> Array:
+        """Of the coordinate u of another prior of this kind."""
+        return self.log_density(u + (other.log_centre() - self.log_centre()))
 
 
 def _standard_normal(u: Array) -> Array:
@@ -70,6 +86,10 @@ class NormalPrior(NamedTuple):
     def log_density(self, u: Array) -> Array:
         return _standard_normal(u)
 
+    def log_density_on(self, other: Any, u: Array) -> Array:
+        ratio = other.sd / self.sd
+        return self.log_density(ratio * u + (other.mean - self.mean) / self.sd) + log(ratio)
+
 
 class LogNormalPrior(NamedTuple):
     """The log of the parameter is Normal(meanlog, sdlog)."""
@@ -85,6 +105,9 @@ class LogNormalPrior(NamedTuple):
 
     def log_density(self, u: Array) -> Array:
         return _standard_normal(u / self.sdlog) - log(self.sdlog)
+
+    def log_density_on(self, other: Any, u: Array) -> Array:
+        return self.log_density(u + (other.meanlog - self.meanlog))
 
 
 Prior = GammaPrior | NormalPrior | LogNormalPrior
@@ -102,6 +125,39 @@ class Model:
     scale: GammaPrior
     theta: tuple[Prior | Array, ...]
     anchor: Array | None = None
+    # Known while tracing, so that only such models compile the check that their moments exist.
+    maybe_improper: bool = field(default=None, metadata={"static": True})  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.maybe_improper is None:
+            vars(self)["maybe_improper"] = self.may_be_improper(self.scale, *self.theta)
+
+    @staticmethod
+    def may_be_improper(*priors: Any) -> bool:
+        """Whether a gamma prior among these has a zero, or a value that is not known while tracing."""
+        values = (x for prior in priors if isinstance(prior, GammaPrior) for x in prior)
+        return any(isinstance(x, jax.core.Tracer) or not np.all(x) for x in values)
+
+    def proper(self) -> Array:
+        return jnp.all(jnp.array([p.proper() for p in (self.scale, *self.free) if isinstance(p, GammaPrior)]))
+
+    @property
+    def places(self) -> tuple[int, ...]:
+        """Where the free parameters are in theta."""
+        return tuple(i for i, prior in enumerate(self.theta) if isinstance(prior, Prior))
+
+    @property
+    def natural_outer(self) -> int:
+        """The free parameter, counting from 1, that is best on the outer axis of a quadrature.
+
+        A location and a scale make a funnel, whose slices at one scale are tame.
+        """
+        return 1 + (len(self.free) == 2 and next(iter(self.curve.parameters.values())) == "location")
+
+    def with_free(self, priors: Sequence[Prior]) -> Self:
+        """The same model with other priors on its free parameters."""
+        rest = iter(priors)
+        return replace(self, theta=tuple(next(rest) if isinstance(p, Prior) else p for p in self.theta))
 
     @property
     def free(self) -> tuple[Prior, ...]:
@@ -125,17 +181,25 @@ def log_joint(model: Model, data: Failures, u: Sequence[Array]) -> tuple[Array, 
 
     Where the curve overflows, the density is 0 rather than NaN.
     """
-    theta, m = model.values(u), n_failures(data)
+    theta = model.values(u)
+    return log_marginal(
+        model, theta, n_failures(data), *data_terms(model.curve, theta, data), model.log_prior(u)
+    )
+
+
+def log_marginal(
+    model: Model, theta: Theta, m: Array, fit: Array, log_seen: Array, log_prior: ArrayLike
+) -> tuple[Array, Array]:
+    """`log_joint`, from the number of failures, l(theta), log G(end) and the log prior of theta."""
     a, b = model.scale
-    fit, log_seen = data_terms(model.curve, theta, data)
     log_b = log(jnp.where(b > 0, b, 1.0)) + model.log_unit(theta)
     # log(1 + G / b) rather than log(b + G), so that a very large shape keeps its digits.
     growth = jnp.where(b > 0, softplus(log_seen - log_b), log_seen - log_b)
     known = model.scale.proper()
     gammas = jnp.where(known, log_rising(jnp.where(known, a, 1.0), m), lgamma(jnp.where(known, 1.0, a + m)))
-    log_prior, rest = model.log_prior(u), fit + gammas - m * log_b - (a + m) * growth
+    rest = fit + gammas - m * log_b - (a + m) * growth
     value = log_prior + rest
     # Far out in a proper prior's tail, huge terms can cancel and leave a peak made of rounding.
-    cancelled = (jnp.abs(fit) > 1e15) & (jnp.abs(rest) < 1e-12 * jnp.abs(fit)) & (log_prior < -100)
+    cancelled = (jnp.abs(fit) > 1e15) & (jnp.abs(rest) < 1e-12 * jnp.abs(fit)) & jnp.less(log_prior, -100)
     sound = (value < jnp.inf) & ~cancelled
     return jnp.where(sound, value, -jnp.inf), log_b + growth

@@ -10,7 +10,7 @@ from srmjax._batch._block import bucket
 from srmjax._errors import DataError
 from srmjax._inference.nonparametric.inputs import Inputs
 from srmjax._posterior.marginal import Values
-from srmjax._runner import Rows, Source, keys, rowwise
+from srmjax._runner import LazyPosteriors, Rows, keys, rowwise
 from srmjax_kernels import nonparametric
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def kaplan_meier(inputs: Inputs, t: ArrayLike, faults: ArrayLike) -> Values:
     return (found / faults.reshape(-1, 1)).reshape(inputs.shape + t.shape)[()]
 
 
-def fit_bands(inputs: Inputs, source: Source, level: float, draws: int, seed: int) -> "pd.DataFrame":
+def fit_bands(inputs: Inputs, source: LazyPosteriors, level: float, draws: int, seed: int) -> "pd.DataFrame":
     """The kernels' order statistics, for evenly spaced failures of one data set."""
     import pandas as pd
 

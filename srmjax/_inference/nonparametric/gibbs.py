@@ -11,7 +11,7 @@ from srmjax._batch._block import bucket
 from srmjax._errors import DataError
 from srmjax._inference.nonparametric.inputs import Inputs
 from srmjax._posterior import chains as mixing
-from srmjax._runner import WHOLE_CORE, Part, Rows, Source, keys, map_rows, rowwise
+from srmjax._runner import WHOLE_CORE, LazyPosteriors, Recipe, Rows, keys, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import Status, nonparametric
 
@@ -62,9 +62,9 @@ class Sampler:
         self._draws: dict[str, Floats] = {}
         self.bias = np.zeros(inputs.size)
 
-    def run(self, exact: Source) -> tuple[Source, mixing.Verdict]:
+    def run(self, exact: LazyPosteriors) -> tuple[LazyPosteriors, mixing.Verdict]:
         """The posteriors that the chains stand for, and whether the chains have mixed."""
-        sampled = Source(exact.shape, [self._reweighted(part, exact) for part in exact.parts])
+        sampled = LazyPosteriors(exact.shape, [self._reweighted(part, exact) for part in exact.parts])
         sampled.failed, sampled.level = exact.failed, exact.level
         skip = exact.failed.copy()
         for part in exact.parts:  # where the prior allows only one N, a chain that never moves is right
@@ -85,7 +85,7 @@ class Sampler:
             "epsilon_bias": self._epsilon * self._inputs.prior.weight,
         }
 
-    def _reweighted(self, part: Part, exact: Source) -> Part:
+    def _reweighted(self, part: Recipe, exact: LazyPosteriors) -> Recipe:
         """Sample a part's data sets, and keep their draws."""
         inputs, rows, width = self._inputs, part.rows, self._inputs.widths[part.rows[0]]
         found = self._sample(part, int(exact.level[rows].max()))
@@ -107,7 +107,7 @@ class Sampler:
 
         return part._replace(state=state)
 
-    def _sample(self, part: Part, level: int) -> Any:
+    def _sample(self, part: Recipe, level: int) -> Any:
         """The kernel's `Chains`, with a leading axis of the part's data sets.
 
         Chains run in teams whose size follows from their number alone, so that the draws do not depend on

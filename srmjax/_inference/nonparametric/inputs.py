@@ -10,9 +10,8 @@ from srmjax._batch import Batch, as_batch
 from srmjax._batch._block import Block
 from srmjax._data import Data
 from srmjax._errors import DataError
-from srmjax._inference.blocks import map_blocks
 from srmjax._inference.nonparametric.prior import Prior
-from srmjax._runner import Part, Rows, Source, rowwise
+from srmjax._runner import LazyPosteriors, Recipe, Rows, map_blocks, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import GammaPrior, Status, nonparametric
 
@@ -63,16 +62,11 @@ class Inputs:
             values = self._log_weights[np.minimum(faults, n_max)] - self._log_sums[n_max]
         return np.where((faults <= n_max) & ~np.isnan(values), values, -np.inf)
 
-    def with_room(self, source: Source, each: int, each_hidden: int = 0) -> Source:
+    def with_room(self, source: LazyPosteriors, each: int, each_hidden: int = 0) -> LazyPosteriors:
         """The source in smaller chunks, for queries that need so many more elements a data set or a fault."""
-
-        def costlier(part: Part) -> Part:
-            extra = max(each, each_hidden * int(self.widths[part.rows[0]]))
-            return part._replace(costs=tuple(cost + extra for cost in part.costs))
-
-        roomy = Source(self.shape, [costlier(part) for part in source.parts])
-        roomy.failed, roomy.level = source.failed, source.level
-        return roomy
+        return source.costing(
+            lambda part: np.add(part.costs, max(each, each_hidden * self.widths[part.rows[0]])).tolist()
+        )
 
     def described(self) -> dict[str, Any]:
         """What was assumed, in words."""
@@ -87,10 +81,10 @@ class Inputs:
             "weight": prior.weight,
         }
 
-    def _part(self, block: Block, width: int) -> Part:
+    def _part(self, block: Block, width: int) -> Recipe:
         members = np.flatnonzero(self.widths[block.rows] == width)
         costs = (n * (width + block.width) for n in (nonparametric.RATE_NODES if self.unknown_rate else [1]))
-        return Part(block.rows[members], partial(self._posterior, block, members), tuple(costs))
+        return Recipe(block.rows[members], partial(self._posterior, block, members), tuple(costs))
 
     def _posterior(self, block: Block, members: Rows, index: Rows, level: int) -> Any:
         rows, given = block.rows[members[index]], self.prior.rate

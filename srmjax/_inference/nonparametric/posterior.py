@@ -13,7 +13,7 @@ from srmjax._inference.nonparametric.gibbs import Sampler
 from srmjax._inference.nonparametric.inputs import Inputs
 from srmjax._posterior.base import Posterior
 from srmjax._posterior.marginal import Marginal, Values
-from srmjax._runner import Rows, Source, keys, rowwise
+from srmjax._runner import LazyPosteriors, Rows, keys, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import Status, nonparametric
 
@@ -45,7 +45,11 @@ class NonparametricPosterior(Posterior):
     def __init__(self, inputs: Inputs, sampler: Sampler | None) -> None:
         super().__init__("Nonparametric", ("faults", "rate"), inputs.shape, np.zeros(inputs.size, np.int8))
         self.method, self.priors = "gibbs" if sampler else "exact", inputs.described()
-        self._inputs, self._sampler, self._source = inputs, sampler, Source(inputs.shape, inputs.parts)
+        self._inputs, self._sampler, self._source = (
+            inputs,
+            sampler,
+            LazyPosteriors(inputs.shape, inputs.parts),
+        )
 
         outcome, _, self._source.level[:] = self._source.refine(lambda post, _: rowwise(_outcome, post))
         status, log_evidence, influence, mean = outcome
@@ -134,7 +138,7 @@ class NonparametricPosterior(Posterior):
         return own | (self._sampler.diagnostics if self._sampler else {})
 
     @cached_property
-    def _roomy(self) -> Source:
+    def _roomy(self) -> LazyPosteriors:
         return self._inputs.with_room(self._source, _DRAWN_F)
 
     def _shaped(self, column: np.ndarray) -> Values:

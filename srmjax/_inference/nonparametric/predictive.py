@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from srmjax import _validate
-from srmjax._errors import DataError
 from srmjax._inference.nonparametric.inputs import Inputs
-from srmjax._runner import Rows, Source, keys, rowwise
+from srmjax._inference.predictive import future_edges
+from srmjax._runner import LazyPosteriors, Rows, keys, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import nonparametric
 
@@ -17,7 +17,12 @@ _MAX_VALUES, _MAX_URN = 2 * 10**8, 2**25
 
 
 def _draw(
-    inputs: Inputs, source: Source, n: int, seed: int, each: int, keep: Callable[[Floats, Rows], Floats]
+    inputs: Inputs,
+    source: LazyPosteriors,
+    n: int,
+    seed: int,
+    each: int,
+    keep: Callable[[Floats, Rows], Floats],
 ) -> Floats:
     """[*batch, n, each]: what `keep` makes of each chunk's sorted times."""
     most = min(_MAX_URN // int(inputs.widths.max()), _MAX_VALUES // (inputs.size * each))
@@ -34,7 +39,7 @@ def _draw(
     )
 
 
-def times(inputs: Inputs, source: Source, failures: int, n: int, seed: int) -> Floats:
+def times(inputs: Inputs, source: LazyPosteriors, failures: int, n: int, seed: int) -> Floats:
     """[*batch, n, failures] times from time 0."""
     failures = _validate.whole(failures, "failures", most=_MAX_VALUES // inputs.size)
 
@@ -45,15 +50,9 @@ def times(inputs: Inputs, source: Source, failures: int, n: int, seed: int) -> F
     return _draw(inputs, source, n, seed, failures, first)
 
 
-def counts(inputs: Inputs, source: Source, ends: ArrayLike, n: int, seed: int) -> np.ndarray:
+def counts(inputs: Inputs, source: LazyPosteriors, ends: ArrayLike, n: int, seed: int) -> np.ndarray:
     """[*batch, n, intervals] whole numbers; floats with NaN if some data set has no posterior."""
-    ends = np.atleast_1d(_validate.positive(ends, "ends"))
-    if ends.shape[:-1] not in ((), inputs.shape) or not ends.size:
-        raise DataError(f"ends has the shape {ends.shape}: give a list of times, or one for each data set")
-    ends = np.broadcast_to(ends, (*inputs.shape, ends.shape[-1]))
-    rising = np.diff(ends, prepend=inputs.batch.end.reshape(*inputs.shape, 1)) >= 0
-    _validate.require(rising, ends, "ends", "ends count from time 0, and must rise from the end of test")
-    table = ends.reshape(inputs.size, -1)
+    table = future_edges(ends, inputs.batch.end, inputs.shape)[:, 1:]
 
     def binned(drawn: Floats, rows: Rows) -> Floats:
         so_far = [np.sum(drawn <= end[:, None, None], axis=-1) for end in table[rows].T]

@@ -17,9 +17,6 @@ from srmjax._runner import Rows, keys, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import GammaPrior, nonparametric
 
-# All data sets share the prior's table, which can be long, so it has no axis of rows.
-_sample_prior = jax.jit(jax.vmap(nonparametric.sample_prior, (0, None)))
-
 
 def datasets(
     prior: Prior, size: int, end: Any, params: Mapping[str, ArrayLike] | None, bins: Any, seed: int
@@ -77,8 +74,10 @@ def _parameters(prior: Prior, size: int, given: dict[str, Any], seed: int) -> di
             raise DataError("faults cannot be drawn: its prior has no weight up to n_max")
     rate = GammaPrior._make((rate.shape, rate.rate)) if isinstance(rate, priors.Gamma) else rate or np.nan
     logs = np.pad(logs, (0, bucket(len(logs)) - len(logs)), constant_values=-np.inf)
-    table = nonparametric.Prior._make((prior.weight, rate, logs))
-    drawn = map_rows(lambda rows: _sample_prior(keys(seed, rows), table), np.arange(size), 64)
+    table = jax.tree.map(lambda x: np.asarray(x)[None], nonparametric.Prior._make((prior.weight, rate, logs)))
+    drawn = map_rows(
+        lambda rows: rowwise(nonparametric.sample_prior, keys(seed, rows), table), np.arange(size), 64
+    )
     given = {"faults": drawn[0], "rate": drawn[1]} | given
     faults = _validate.nonnegative(given["faults"], "faults")
     rates = _validate.positive(given["rate"], "rate")

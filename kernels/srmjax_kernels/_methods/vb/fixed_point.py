@@ -23,7 +23,7 @@ from srmjax_kernels._numerics.status import require_x64
 from srmjax_kernels._process.curve import Curve
 from srmjax_kernels._process.likelihood import Failures, Times, n_failures
 from srmjax_kernels._process.model import GammaPrior, Model
-from srmjax_kernels.families import DELAYED_S_SHAPED, GOEL_OKUMOTO
+from srmjax_kernels.families import DELAYED_S_SHAPED, GAMMA, GOEL_OKUMOTO
 
 Terms = tuple[Array, ...]  # a value, and two derivatives in u
 
@@ -32,6 +32,14 @@ _FLOOR = -500.0  # below this log rate, the cdf is a pure power and the rate its
 LAST_STEP = 5e-5  # the error that a step leaves is about its square
 _MAX_STEPS = 60
 _MANY_INTERVALS = 4096  # beyond this, memory matters more than width
+
+
+def gamma_shape(model: Model) -> Array | float:
+    """The known shape k of a gamma-type curve with a gamma prior on its rate. Other models are refused."""
+    gamma_type = model.curve in (*_SHAPES, GAMMA) and len(model.free) == 1
+    if not (gamma_type and isinstance(model.theta[-1], GammaPrior)):
+        raise ValueError("this method needs a gamma-type curve of fixed shape, with a GammaPrior on its rate")
+    return _SHAPES.get(model.curve) or jnp.asarray(model.theta[0])
 
 
 class GammaType(NamedTuple):
@@ -52,10 +60,10 @@ class GammaType(NamedTuple):
     @classmethod
     def of(cls, model: Model, data: Failures) -> Self:
         require_x64()
-        prior, fixed = model.free[-1], model.values([jnp.zeros(())])[:-1]
+        k, prior, fixed = gamma_shape(model), model.free[-1], model.values([jnp.zeros(())])[:-1]
         rate = GammaPrior(prior[0], prior[1] / data.end)
         scaled = type(data)(data[0] / data.end, data[1], jnp.ones(()))
-        k, lgamma_k = (fixed[0], lgamma(fixed[0])) if fixed else (_SHAPES[model.curve], 0.0)
+        lgamma_k = lgamma(k) if fixed else 0.0
         widths = jnp.zeros(()) if isinstance(data, Times) else jnp.diff(data.ends, prepend=0.0) / data.end
         layout = scaled, scaled[0] - widths, widths
         return cls(model.curve, fixed, k, lgamma_k, model.scale, rate, *layout, n_failures(data), data.end)

@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from srmjax_kernels._methods.vb.factors import Factors, moments
 from srmjax_kernels._methods.vb.fixed_point import LAST_STEP, FixedPoint, GammaType, fixed_points
-from srmjax_kernels._methods.vb.posterior import Factors, moments
 from srmjax_kernels._numerics.elementary import log, log1p
 from srmjax_kernels._numerics.special import lgamma
 from srmjax_kernels._numerics.status import Status

@@ -1,117 +1,101 @@
-"""What follows from a variational posterior: a mixture of products of two gamma laws."""
+"""The two variational posteriors of Okamura, Grottke, Dohi and Trivedi (2007)."""
 
-from typing import NamedTuple, Self
+from dataclasses import field, replace
+from functools import partial
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-from jaxtyping import Float
+from jax.typing import ArrayLike
 
-from srmjax_kernels._laws.gamma import GammaMixture, PoissonMixture
-from srmjax_kernels._laws.law import Estimate, Law, Table, exactly, pytree
-from srmjax_kernels._laws.mixture import Mixture, Weights
-from srmjax_kernels._methods.vb.fixed_point import GammaType
-from srmjax_kernels._numerics.elementary import log, log1p
-from srmjax_kernels._numerics.special import lgamma, log_rising
-from srmjax_kernels._numerics.trapezoid import log_sum
-from srmjax_kernels._numerics.variates import sample_log_gamma
-from srmjax_kernels._process.curve import Curve
-from srmjax_kernels._process.model import POINT_MASS
-
-# The rules for each factor's rate: their nodes, and how far the log density has dropped at their ends.
-RULES = ((48, 30.0), (160, 40.0), (512, 60.0))
-
-
-class Factors(NamedTuple):
-    """With probability weights[i], unfound[i] faults are left and both parameters are independent gammas."""
-
-    curve: Curve
-    fixed: tuple[Array, ...]
-    k: Float[Array, ""]
-    end: Float[Array, ""]
-    weights: Float[Array, " n"]
-    unfound: Float[Array, " n"]
-    omega_shape: Float[Array, " n"]
-    omega_rate: Float[Array, ""]
-    rate_shape: Float[Array, " n"]
-    log_rate_mean: Float[Array, " n"]  # in the data's unit
-
-    @classmethod
-    def of(cls, problem: GammaType, r: Array, weights: Array, log_rate: Array) -> Self:
-        omega = problem.omega.shape + problem.m + r, problem.omega.rate + 1
-        rate = problem.rate_shape(r), log_rate - log(problem.unit)
-        return cls(
-            problem.curve, problem.fixed, jnp.asarray(problem.k), problem.unit, weights, r, *omega, *rate
-        )
-
-
-def moments(q: Factors) -> Array:
-    """The means of omega, the rate and the faults left, their variances, and cov(omega, rate)."""
-    rate = jnp.exp(q.log_rate_mean)
-    r, x = jnp.sum(q.weights * q.unfound), jnp.sum(q.weights * rate)
-    var_r = jnp.sum(q.weights * (q.unfound - r) ** 2)
-    var_x = jnp.sum(q.weights * ((rate - x) ** 2 + rate**2 / q.rate_shape))
-    cov = jnp.sum(q.weights * (q.unfound - r) * rate) / q.omega_rate
-    shape = q.omega_shape[0] - q.unfound[0] + r
-    return jnp.stack([shape / q.omega_rate, x, r, (shape + var_r) / q.omega_rate**2, var_x, var_r, cov])
-
-
-def omega(q: Factors) -> GammaMixture:
-    return GammaMixture(Weights(q.weights), q.omega_shape, jnp.full_like(q.weights, -log(q.omega_rate)))
-
-
-def rate(q: Factors) -> GammaMixture:
-    return GammaMixture(Weights(q.weights), q.rate_shape, q.log_rate_mean - log(q.rate_shape))
-
-
-def unfound(q: Factors) -> Table:
-    return Table(Weights(q.weights), q.unfound)
-
-
-def poisson_unfound(q: Factors) -> PoissonMixture:
-    """For mean-field, whose one `unfound` is a Poisson mean."""
-    return PoissonMixture(Weights(q.weights), jnp.asarray(POINT_MASS), log(q.unfound / POINT_MASS))
+from srmjax_kernels._laws import quantities
+from srmjax_kernels._laws.law import Estimate, Law, exactly
+from srmjax_kernels._laws.mixture import Mixture
+from srmjax_kernels._laws.posterior import Quantity
+from srmjax_kernels._methods.base import ModelPosterior
+from srmjax_kernels._methods.exact.tails import WithTails
+from srmjax_kernels._methods.vb import every_total, factors, mean_field
+from srmjax_kernels._numerics.pytree import pytree
+from srmjax_kernels._numerics.status import Status, float64
+from srmjax_kernels._process.likelihood import Failures, log_constant, n_failures
+from srmjax_kernels._process.model import Model
 
 
 @pytree
-class MtbfMoments(Law):
-    """In closed form: 1 / intensity grows as exp(rate t), which can put its mean far beyond any nodes."""
+class VariationalPosterior(ModelPosterior):
+    """The result of `vb_posterior` or `mean_field_posterior`. Its `log_evidence` is a lower bound."""
 
-    q: Factors
-    t: Array
+    q: factors.Factors
+    summary: every_total.Summary
+    poisson: bool = field(metadata={"static": True})  # the one factor's `unfound` is a Poisson mean
+    level: int = field(metadata={"static": True})
 
-    def estimate_moments(self) -> Estimate:
-        q, t, order = self.q, self.t, jnp.array([[1.0], [2.0]])
-        log_scale = q.log_rate_mean - log(q.rate_shape)
-        tilt, shape = order * t * jnp.exp(log_scale), q.rate_shape - order * q.k
-        terms = -shape * log1p(-tilt) - order * q.k * log_scale - log_rising(shape, order * q.k)
-        terms += order * log(q.omega_rate) - log_rising(q.omega_shape - order, order)
-        terms += order * (lgamma(q.k) + jnp.where(q.k == 1, 0.0, (1 - q.k) * log(t)))
-        exists = jnp.all((tilt < 1) & (shape > 0) & (q.omega_shape > order), axis=1)
-        terms = jnp.where(q.weights > 0, terms + log(q.weights), -jnp.inf)
-        first, second = jnp.where(exists, jnp.exp(log_sum(terms, jnp.ones(()))), jnp.inf)
-        return exactly(jnp.stack([first, jnp.where(second < jnp.inf, second - first**2, jnp.inf)]))
+    @property
+    def log_evidence(self) -> Array:  # type: ignore[override]
+        return jnp.where(self.model.proper(), self.summary.elbo + log_constant(self.data), jnp.nan)
+
+    def mixture(self) -> Mixture:
+        return factors.mixture(self.q, self.level)
+
+    def sample(self, key: Array, n: int) -> Array:
+        return factors.draw(key, self.q, n)
+
+    def moments(self) -> Array:
+        return jnp.stack([self.summary.moments[:2], self.summary.moments[3:5], jnp.zeros(2)], axis=1)
+
+    def covariance(self) -> Estimate:
+        var_omega, var_rate, _, cov = self.summary.moments[3:]
+        matrix = jnp.array([[var_omega, cov], [cov, var_rate]])
+        return exactly(jnp.insert(jnp.insert(matrix, 1, 0, axis=0), 1, 0, axis=1) if self.q.fixed else matrix)
+
+    def law(self, quantity: Quantity, *arguments: Array) -> Law:
+        if quantity is quantities.mtbf:
+            return factors.Mtbf(self._bulk(quantity, *arguments), ("moments",), self.q, *arguments)
+        law = super().law(quantity, *arguments)
+        return replace(law, proper=self.summary.omitted < 1) if isinstance(law, WithTails) else law
+
+    def _bulk(self, quantity: Quantity, *arguments: Array) -> Law:
+        known: dict[Quantity, Quantity] = {
+            quantities.scale: factors.omega,
+            quantities.parameter: factors.rate,
+            quantities.remaining: factors.poisson_unfound if self.poisson else factors.unfound,
+        }
+        return known[quantity](self.q) if quantity in known else super()._bulk(quantity, *arguments)
 
 
-def mixture(q: Factors, level: int) -> Mixture:
-    """Each factor's rate as the nodes of a trapezoid rule in y = log(rate / its mean)."""
-    size, drop = RULES[level]
-    shape = q.rate_shape[:, None]
-    t = drop / shape
-    low, high = -jnp.sqrt(t * (t + 2)), log1p(t + jnp.sqrt(2 * t))  # where exp(y) - 1 - y is about t
-    y = low + (high - low) * np.linspace(0, 1, size)
-    density = jnp.exp(shape * (y - jnp.expm1(y)))
-    weights = q.weights[:, None] * density / jnp.sum(density, axis=1, keepdims=True)
-    rates = jnp.exp(jnp.maximum(q.log_rate_mean[:, None] + y, -600.0)).ravel()
-    shapes, log_rate = jnp.repeat(q.omega_shape, size), jnp.full_like(rates, log(q.omega_rate))
-    return Mixture(q.curve, q.end, Weights(weights.ravel(), (size,)), (*q.fixed, rates), shapes, log_rate)
+@partial(jax.jit, static_argnames=("unfound", "level"))
+def vb_posterior(
+    model: Model,
+    data: Failures,
+    unfound: int = 255,
+    tol: ArrayLike = 1e-10,
+    n_max: ArrayLike | None = None,
+    level: int = 0,
+) -> VariationalPosterior:
+    """Variational Bayes with a factor for each total number of faults N (VB2), for a gamma-type curve.
+
+    It solves the fixed point of every N up to `unfound` above the failures seen, or up to `n_max` if that
+    is less. `q` holds each one's weight and its two gamma laws. The status is TRUNCATED if over `tol` of the
+    mass may lie beyond, as `summary.omitted` bounds it. Derived quantities integrate each factor's rate
+    by quadrature, with more nodes at `level` 1 and 2.
+    """
+    model, data = float64((model, data))
+    if not 0 <= unfound < every_total.WIDTHS[-1]:
+        raise ValueError(f"unfound is {unfound}: it must be at least 0 and below {every_total.WIDTHS[-1]}")
+    width, most = min(width for width in every_total.WIDTHS if width > unfound), n_failures(data) + unfound
+    q, summary = every_total.solve(model, data, most if n_max is None else jnp.minimum(most, n_max), width)
+    truncated = (summary.status == Status.OK) & ~(summary.omitted <= tol)
+    status = jnp.where(truncated, Status.TRUNCATED, summary.status)
+    return VariationalPosterior(model, data, status, q, summary, False, level)
 
 
-def draw(key: Array, q: Factors, n: int) -> Array:
-    """[parameters, n] joint draws."""
-    pick, spread = jax.random.split(key)
-    i = jax.random.choice(pick, len(q.weights), (n,), p=q.weights)
-    logs = sample_log_gamma(spread, jnp.stack([q.omega_shape[i], q.rate_shape[i]]))
-    rates = jnp.exp(logs[1] + q.log_rate_mean[i]) / q.rate_shape[i]
-    return jnp.stack([jnp.exp(logs[0]) / q.omega_rate, *(jnp.full(n, value) for value in q.fixed), rates])
+@partial(jax.jit, static_argnames="level")
+def mean_field_posterior(model: Model, data: Failures, level: int = 0) -> VariationalPosterior:
+    """Variational Bayes with one gamma law each for omega and the rate (VB1), for a gamma-type curve.
+
+    It takes them to be independent, so its intervals are too narrow. `level` is as for `vb_posterior`.
+    """
+    model, data = float64((model, data))
+    q, (moments, elbo, status) = mean_field.solve(model, data)
+    summary = every_total.Summary(moments, elbo, *jnp.zeros(3), status)  # type: ignore[call-arg]
+    return VariationalPosterior(model, data, status, q, summary, True, level)

@@ -7,7 +7,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from srmjax._runner import Rows, map_rows, rowwise
+from srmjax._runner.chunks import Rows, map_rows
+from srmjax._runner.compile import rowwise
 
 
 def map_blocks(

@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from srmjax_kernels._methods.vb.factors import Factors, moments
 from srmjax_kernels._methods.vb.fixed_point import LAST_STEP, FixedPoint, GammaType, fixed_points
-from srmjax_kernels._methods.vb.posterior import Factors, moments
 from srmjax_kernels._numerics.elementary import log, log1p
 from srmjax_kernels._numerics.status import Status
 from srmjax_kernels._process.likelihood import Failures
@@ -28,7 +28,7 @@ _MAX_TERM = 1e-5  # at the end of a series that has converged
 class Summary(NamedTuple):
     """Scalars, but for the moments."""
 
-    moments: Array  # as `_vb_laws.moments` gives them
+    moments: Array  # as `factors.moments` gives them
     elbo: Array  # less the likelihood's `log_constant`
     last: Array  # q(n_max)
     omitted: Array  # a bound on the share of q that lies beyond n_max

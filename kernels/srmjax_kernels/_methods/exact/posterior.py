@@ -1,0 +1,134 @@
+"""The exact posterior: the scale in closed form, and up to two more parameters by quadrature on a lattice."""
+
+import math
+from dataclasses import field, replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.ndimage import map_coordinates
+from jax.typing import ArrayLike
+
+from srmjax_kernels._laws.law import TOLERANCE, Amended, Law, Smooth
+from srmjax_kernels._laws.mixture import Mixture, Weights
+from srmjax_kernels._methods.base import ModelPosterior
+from srmjax_kernels._methods.exact.lattice import GRIDS, Lattice, find_lattice
+from srmjax_kernels._methods.exact.shared import SHARED_GRIDS, SharedLattice
+from srmjax_kernels._methods.exact.tails import CONTAINED
+from srmjax_kernels._numerics.pytree import pytree
+from srmjax_kernels._numerics.status import Status, float64
+from srmjax_kernels._numerics.variates import sample_log_gamma
+from srmjax_kernels._process.likelihood import Failures, log_constant, n_failures
+from srmjax_kernels._process.model import Model, log_joint
+
+_SHARED_RIM = 1e5  # a shared lattice was not placed to contain this posterior, so its rim is an error
+
+
+@pytree
+class ExactPosterior(ModelPosterior):
+    """The result of `posterior`."""
+
+    log_marginal: Array  # the log evidence; under an improper prior, up to that prior's constant
+    error: Array  # the evidence's, relative, when half of the nodes are left out
+    nodes: Mixture
+    lattice: Lattice
+    outer: Array | None
+    level: int = field(metadata={"static": True})
+
+    @property
+    def log_evidence(self) -> Array:  # type: ignore[override]
+        return jnp.where(self.model.proper(), self.log_marginal, jnp.nan)
+
+    def mixture(self) -> Mixture:
+        return self.nodes
+
+    def parameter(self, index: int) -> Law:
+        if index == 0:
+            return super().parameter(0)
+        if self.outer is None and index != self.model.natural_outer:
+            # Only the outer axis has a continuous cdf, so this parameter takes its turn there.
+            return posterior(self.model, self.data, self.level, outer=index).parameter(index)
+        size, span, prior = self.lattice.grid[0], self.lattice.spans[0], self.lattice.priors[index - 1]
+        masses = self.nodes.weights.values.reshape(size, -1).sum(axis=1)
+        if self.outer is not None:
+            masses *= jnp.where(self.outer == index, 1.0, jnp.nan)
+        smooth = Smooth(Weights(masses, grid=(size,)), prior.value(span.nodes(size)[0]), span, prior)
+        law = super().parameter(index)
+        return replace(law, bulk=smooth) if isinstance(law, Amended) else smooth
+
+    def sample(self, key: Array, n: int) -> Array:
+        """A cell of the lattice, and then a uniform point in it. That wants the fine cells of level 1 up."""
+        pick, spread, scale = jax.random.split(key, 3)
+        grid, u = self.lattice.grid, self.lattice.nodes()[0]
+        if grid:
+            cells = jax.random.choice(pick, math.prod(grid), (n,), p=self.nodes.weights.values)
+            places = (
+                jnp.stack(jnp.unravel_index(cells, grid)) + jax.random.uniform(spread, (len(grid), n)) - 0.5
+            )
+            u = tuple(map_coordinates(x.reshape(grid), list(places), 1, "nearest") for x in u)
+            u = u if len(grid) == 2 else (self.lattice.spans[0].at(places[0] / (grid[0] - 1)),)
+        model = self.model.with_free(self.lattice.priors)
+        log_scale = sample_log_gamma(scale, self.nodes.shape, (n,)) - log_joint(model, self.data, u)[1]
+        values = model.scale.unless_fixed(jnp.exp(log_scale)), *model.values(u)
+        return jnp.stack([jnp.broadcast_to(value, n) for value in values])
+
+    def _integral(self) -> tuple[Array | None, int]:
+        return self.log_marginal - log_constant(self.data), self.level
+
+
+def lattice_sizes(free: int, shared: bool = False) -> tuple[int, ...]:
+    """The number of nodes at each level, for so many free parameters of the curve. Empty if there is none."""
+    return tuple(map(math.prod, (SHARED_GRIDS if shared else GRIDS).get(free, ())))
+
+
+@partial(jax.jit, static_argnames="level")
+def posterior(
+    model: Model,
+    data: Failures,
+    level: int = 0,
+    lattice: SharedLattice | None = None,
+    outer: ArrayLike | None = None,
+) -> ExactPosterior:
+    """The exact posterior, for a curve with up to two free parameters.
+
+    The scale is integrated in closed form, and the rest by a trapezoid rule that is placed by a search. If
+    the status is NOT_CONVERGED, ask again at a higher `level`, which has more nodes: see `lattice_sizes`.
+
+    With a `lattice` from `shared_lattice` there is no search and no curve to evaluate, which under `vmap`
+    is many times faster.
+
+    The law of the inner of two parameters takes a second search. To spare it, make that parameter `outer`,
+    by its index in `parameter`. The other's law is then NaN.
+    """
+    model, data = float64((model, data))
+    grids = GRIDS.get(len(model.free))
+    if grids is None:
+        raise ValueError(f"the exact method takes up to two free parameters, not {len(model.free)}")
+    if not 0 <= level < len(grids):
+        raise ValueError(f"level is {level}: for this model it must be from 0 to {len(grids) - 1}")
+
+    if lattice is None:
+        outer, frozen = None if outer is None else jnp.asarray(outer), lax.stop_gradient((model, data))
+        rule = find_lattice(lambda u: log_joint(*frozen, u)[0], model, grids[level], outer)
+        log_density, log_rate = rule.evaluate(partial(log_joint, model, data))
+        theta = model.values(rule.nodes()[0])
+        weights, log_mass, error, rim = rule.integrate(log_density)
+        error = jnp.where(rim < CONTAINED, error, jnp.inf)
+        # Far along a tail that never falls, rounding can end the density before the finest rule does.
+        endless = jnp.isinf(error) | ((level == len(grids) - 1) & ~(error < TOLERANCE))
+        improper = ~jnp.isfinite(log_mass) | (endless & ~model.proper())
+    else:
+        rule, theta, outer = lattice.lattice, lattice.theta, lattice.outer
+        log_density, log_rate, miss = lattice.density(model, data)
+        weights, log_mass, error, rim = rule.integrate(log_density, condense=len(rule.grid) == 2)
+        error = jnp.where(model.proper(), error + miss + _SHARED_RIM * rim, jnp.inf)
+        improper = jnp.asarray(False)
+
+    status = jnp.where(
+        improper, Status.IMPROPER, jnp.where(error < TOLERANCE, Status.OK, Status.NOT_CONVERGED)
+    )
+    nodes = Mixture(model.curve, data.end, weights, theta, model.scale.shape + n_failures(data), log_rate)
+    return ExactPosterior(
+        model, data, status, log_mass + log_constant(data), error, nodes, rule, outer, level
+    )

@@ -1,0 +1,98 @@
+"""Whether an expectation exists, and its value where the tails matter.
+
+Nodes and draws cover the bulk of a posterior, so on them every moment looks finite. Quadrature of the
+posterior times the quantity searches the whole line afresh, and so finds a divergence.
+"""
+
+from dataclasses import field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from srmjax_kernels._laws.law import Amended, Estimate, Law
+from srmjax_kernels._laws.mixture import Mixture, Weights
+from srmjax_kernels._laws.posterior import Quantity
+from srmjax_kernels._methods.exact.lattice import GRIDS, Coordinates, find_lattice
+from srmjax_kernels._numerics.pytree import pytree
+from srmjax_kernels._process.likelihood import Failures, n_failures
+from srmjax_kernels._process.model import Model, log_joint
+
+CONTAINED = 1e-7  # a rule ends where its density vanishes, so more mass than this on its rim has no end
+_STATIC = {"static": True}
+
+
+@pytree
+class WithTails(Amended):
+    """A quantity's law over the bulk of a posterior, with expectations that look beyond it."""
+
+    model: Model
+    data: Failures
+    arguments: tuple[Array, ...]
+    log_mass: Array | None  # the exact posterior's; an approximation only asks whether a moment exists
+    proper: Array  # a cap can give an improper posterior a law, which has no tails to look at
+    quantity: Quantity = field(metadata=_STATIC)
+    level: int = field(metadata=_STATIC)
+    signed: bool = field(default=False, metadata=_STATIC)
+
+    def _log_expectation(self, of_component: str, x: Array) -> Estimate:
+        """log E of a component's `of_component(x)`; inf if that diverges."""
+        model, data, arguments, x = lax.stop_gradient((self.model, self.data, self.arguments, x))
+        shape = model.scale.shape + n_failures(data)
+
+        def log_density(u: Coordinates) -> Array:
+            values, log_rate = log_joint(model, data, u)
+            mixture = Mixture(model.curve, data.end, Weights(jnp.ones(())), model.values(u), shape, log_rate)
+            values += getattr(self.quantity(mixture, *arguments), of_component)(x)
+            return jnp.where(jnp.isnan(values), -jnp.inf, values)
+
+        lattice = find_lattice(log_density, model, GRIDS[len(model.free)][self.level], None)
+        _, log_mass, error, rim = lattice.integrate(lattice.evaluate(log_density))
+        # Overflow can end a divergent integrand before the rule does, but only at an absurd height.
+        diverges = (log_mass > 1e100) | (~(rim < CONTAINED) & (log_mass > -jnp.inf))
+        if self.log_mass is None:
+            return jnp.where(diverges & self.proper, jnp.inf, 0.0), jnp.zeros(())
+        value = jnp.where(diverges, jnp.inf, log_mass - self.log_mass)
+        return value, jnp.where(jnp.isfinite(value), error, 0.0)
+
+    def estimate_moments(self) -> Estimate:
+        near, error = self.bulk.estimate_moments()
+        if "moments" not in self.amended:
+            return near, error
+        logs, errors = jax.vmap(lambda n: self._log_expectation("component_log_moment", n))(
+            jnp.arange(1.0, 3)
+        )
+        (mean, var), (first, second) = near, jnp.exp(logs)
+        # The bulk gives more digits of the variance, unless the tails beyond it matter.
+        moved = ~jnp.isclose(var + mean**2, second, rtol=1e-6, atol=0)
+        moved &= self.log_mass is not None and not self.signed
+        mean = jnp.where(moved | (jnp.isinf(first) & jnp.isinf(second)), first, mean)
+        var = jnp.where(jnp.isinf(second), jnp.inf, jnp.where(moved, second - mean**2, var))
+        error = jnp.maximum(jnp.where(jnp.isinf(second), 0.0, error), errors.max())
+        return _replaced(near, jnp.stack([mean, var])), error
+
+    def estimate_log_mgf(self, t: Array) -> Estimate:
+        near, error = self.bulk.estimate_log_mgf(t)
+        if "log_mgf" not in self.amended:
+            return near, error
+        far, far_error = self._log_expectation("component_log_mgf", t)
+        exact = self.log_mass is not None
+        moved = jnp.isposinf(far) | (exact & ~jnp.isclose(near, far, rtol=0, atol=1e-7))
+        return _replaced(near, jnp.where(moved, far, near)), jnp.where(exact | moved, far_error, error)
+
+
+def _replaced(near: Array, value: Array) -> Array:
+    """`value`, with the gradient of `near`: the search for the tails has none."""
+    slope: Any = jnp.where(jnp.isfinite(near), near - lax.stop_gradient(near), 0.0)
+    return jnp.where(jnp.isnan(near), near, lax.stop_gradient(value) + slope)
+
+
+def amendments(kind: Law, model: Model) -> tuple[str, ...]:
+    """The questions for which a law of this kind can have an infinite answer under this model."""
+    if kind.tail is None:
+        return ()
+    # Under proper priors, a bounded curve keeps most quantities below a gamma variate times a mild factor.
+    scaled = kind.tail == "gamma" and not model.curve.bounded
+    moments = model.maybe_improper or scaled or kind.tail == "polynomial"
+    return ("moments",) * moments + ("log_mgf",) * (kind.tail != "polynomial")

@@ -1,0 +1,92 @@
+"""The two Gibbs samplers, for a team of chains that run side by side."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+from jaxtyping import Float
+
+from srmjax_kernels._laws import quantities
+from srmjax_kernels._methods.exact.posterior import posterior
+from srmjax_kernels._methods.gibbs.chains import Schedule
+from srmjax_kernels._methods.gibbs.conjugate import kuo_yang
+from srmjax_kernels._methods.gibbs.metropolis import metropolis
+from srmjax_kernels._methods.vb.fixed_point import gamma_shape
+from srmjax_kernels._numerics.status import float64
+from srmjax_kernels._numerics.variates import Stream
+from srmjax_kernels._process.likelihood import Counts, Failures, n_failures
+from srmjax_kernels._process.model import Model
+
+Draws = Float[Array, "parameters chains draws"]
+
+# Kuo and Yang's autocorrelation time grows with the unfound count's variance over its mean. Past this
+# ratio it exceeds about 4 sweeps, where the Metropolis sampler's stays near 1.
+_MAX_DISPERSION = 3.0
+_MAX_UNSEEN = 128  # times to draw in one of its sweeps
+
+
+def _stream(key: Array, team: ArrayLike | None) -> Stream:
+    return Stream.of(key) if team is None else Stream.of(key).at(jnp.asarray(team))
+
+
+@partial(jax.jit, static_argnames=("chains", "draws"))
+def gibbs(
+    key: Array,
+    model: Model,
+    data: Failures,
+    chains: int = 64,
+    draws: int = 1000,
+    warmup: int = 400,
+    thin: int = 1,
+    team: ArrayLike | None = None,
+) -> Draws:
+    """Metropolis-within-Gibbs draws of the scale and each free parameter, for any curve.
+
+    Each chain keeps every `thin`-th sweep after the warm-up. Calls with one key and different numbers for
+    `team` are independent. Convergence is not checked, and the scale is NaN where the density is 0.
+    """
+    arguments = float64(model), float64(data), Schedule(warmup, thin)
+    return jnp.stack(metropolis(_stream(key, team), *arguments, chains=chains, draws=draws))
+
+
+@jax.jit
+def conjugate_start(model: Model, data: Failures) -> tuple[Array, Array]:
+    """A generous count of the faults unfound, and whether `conjugate_gibbs` is quick here and mixes well.
+
+    Quadrature gives both, and has no other part in the draws.
+    """
+    model, data = float64((model, data))
+    m, k = n_failures(data), gamma_shape(model)
+    (mean, var), _ = quantities.remaining(posterior(model, data).mixture()).estimate_moments()
+    unfound = mean + 5 * jnp.sqrt(var) + 1
+    unseen = m * isinstance(data, Counts) + unfound * (not model.curve.memoryless)
+    valid = model.proper() & (m > 0.5) & (model.free[0][0] + m * k >= 1) & (unfound < 1e9)
+    return unfound, valid & (var <= _MAX_DISPERSION * mean) & (unseen <= _MAX_UNSEEN)
+
+
+@partial(jax.jit, static_argnames=("chains", "draws"))
+def conjugate_gibbs(
+    key: Array,
+    model: Model,
+    data: Failures,
+    chains: int = 64,
+    draws: int = 1000,
+    warmup: int = 400,
+    thin: int = 1,
+    team: ArrayLike | None = None,
+    unfound: ArrayLike | None = None,
+) -> Draws:
+    """Kuo and Yang's Gibbs sampler, for a gamma-type curve of fixed shape k: draws of omega and the rate.
+
+    The arguments are those of `gibbs`. Chains start with up to `unfound` faults left, by default from
+    `conjugate_start`. With m failures, the draws are NaN unless omega's prior has a shape of at least 1 - m,
+    and the rate's of at least 1 - m k.
+    """
+    model, data = float64((model, data))
+    m, k = n_failures(data), jnp.asarray(gamma_shape(model))
+    start = conjugate_start(model, data)[0] if unfound is None else float64(unfound)
+    arguments = model, data, k, start, Schedule(warmup, thin)
+    found = jnp.stack(kuo_yang(_stream(key, team), *arguments, chains=chains, draws=draws))
+    return jnp.where((model.scale.shape + m >= 1) & (model.free[0][0] + m * k >= 1), found, jnp.nan)

@@ -1,0 +1,51 @@
+"""The default priors. They are weak, and follow the data's unit of time, so that no answer depends on it."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from srmjax_kernels._numerics.status import float64
+from srmjax_kernels._process.curve import Curve, Kind
+from srmjax_kernels._process.likelihood import Failures, n_failures
+from srmjax_kernels._process.model import GammaPrior, LogNormalPrior, Model, NormalPrior, Prior
+
+
+def default_prior(kind: Kind | Literal["scale"], end: Any, failures: Any) -> Prior:
+    """The default for the scale or for a parameter of this kind, from the end of test and the failures seen.
+
+    It is elementwise. Given NumPy's arrays or Python's numbers, it does not call JAX.
+    """
+    middle = (jnp if isinstance(end, Array) else np).log(end / 2)
+    priors: dict[str, tuple[Any, Any, Any]] = {
+        "scale": (GammaPrior, 1.0, 0.5 / (failures + 1)),
+        "rate": (GammaPrior, 0.5, end / 50),
+        "time": (LogNormalPrior, middle, 2.0),
+        "shape": (LogNormalPrior, 0.0, 1.0),
+        "location": (NormalPrior, 0.0, end),
+        "log-time": (NormalPrior, middle, 2.0),
+    }
+    form, *arguments = priors[kind]
+    return form(*arguments)
+
+
+def default_model(
+    curve: Curve,
+    data: Failures,
+    scale: GammaPrior | None = None,
+    theta: Sequence[Prior | ArrayLike | None] | None = None,
+) -> Model:
+    """The curve with the priors that srmjax's models default to, for these data.
+
+    Give `scale`, or a prior or a fixed value in any place of `theta`, to use that instead.
+    """
+    data = float64(data)
+    given = zip(curve.parameters.values(), theta or [None] * len(curve.parameters), strict=True)
+    end, failures = data.end, n_failures(data)
+    priors: Any = tuple(default_prior(kind, end, failures) if x is None else x for kind, x in given)
+    own: Any = default_prior("scale", end, failures) if scale is None else scale
+    anchor = end if scale is None and curve.anchored else None
+    return float64(Model(curve, own, priors, anchor, Model.may_be_improper(scale, *(theta or ()))))

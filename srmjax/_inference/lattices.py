@@ -1,0 +1,78 @@
+"""Which lattice each data set's exact posterior is tried on: its pool's first, and then its own."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+
+import srmjax_kernels as kernels
+from srmjax._batch._pools import pools, sample_of
+from srmjax._inference.group import BlockWithModel
+from srmjax._runner import LazyPosteriors, Recipe, Rows, rowwise
+
+# By the number of free parameters: the fewest data sets for which a pool's first lattice repays its making.
+_LEAST_POOL = {1: 256, 2: 32}
+_LEAST_LEFT = 4  # and its second, among those that the first did not suit
+
+
+def exact_posteriors(
+    shape: tuple[int, ...], groups: Sequence[BlockWithModel], outer: int, share: bool = True
+) -> LazyPosteriors:
+    """A source of the core's exact posteriors, with the free parameter numbered `outer` outermost.
+
+    With `share`, data sets that are alike share a lattice, and equal ones an answer. Draws must do neither.
+    """
+    parts, stand_ins = [], np.arange(np.prod(shape, dtype=int))
+    for group in groups:
+        rows, least = group.block.rows, _LEAST_POOL.get(len(group.model.free))
+        if share:
+            stand_ins[rows] = rows[group.block.stand_ins]
+        alone = stand_ins[rows] == rows
+        for pool in pools(group.block, least) if share and least and not group.model.maybe_improper else ():
+            parts.append(_part(group, pool, outer, pooled=True))
+            alone[pool] = False
+        if alone.any():
+            parts.append(_part(group, np.flatnonzero(alone), outer, pooled=False))
+    return LazyPosteriors(
+        shape, parts, stand_ins if sum(len(part.rows) for part in parts) < len(stand_ins) else None
+    )
+
+
+def _on_shared(model: Any, data: Any, lattice: Any) -> Any:
+    return kernels.posterior(model, data, lattice=lattice)
+
+
+def _on_own(model: Any, data: Any, outer: Any, level: int) -> Any:
+    return kernels.posterior(model, data, level, outer=outer)
+
+
+def _shared(sample: Any, outer: Any, level: int) -> Any:
+    return kernels.shared_lattice(*sample, level, outer)
+
+
+def _part(group: BlockWithModel, places: Rows, outer: int, pooled: bool) -> Recipe:
+    block, free = group.block, len(group.model.free)
+    shared, own = kernels.lattice_sizes(free, shared=True) if pooled else (), kernels.lattice_sizes(free)
+    if pooled and block.kind == "counts":
+        group = replace(group, block=block.trimmed(places))
+    same_end = pooled and bool(np.all(block.end[places] == block.end[places[0]]))
+
+    def prepare(level: int) -> tuple[Any, ...]:
+        if level >= len(shared):
+            return ()
+        sample = jax.tree.map(lambda column: column[None], group.take(sample_of(block, places)))
+        return (rowwise(_shared, sample, np.array([outer]), all_cores=True, level=level),)
+
+    def state(index: Rows, level: int, *lattice: Any) -> Any:
+        if lattice:
+            return rowwise(_on_shared, *group.take(places[index], same_end), *lattice, compact=True)
+        level -= len(shared)
+        elements = own[level] * block.width if free < 2 else None
+        return rowwise(
+            _on_own, *group.take(places[index]), np.full(len(index), outer), elements=elements, level=level
+        )
+
+    costs = *(2 * nodes for nodes in shared), *(nodes * min(block.width, 256) for nodes in own)
+    return Recipe(block.rows[places], state, costs, prepare, (0, _LEAST_LEFT)[: len(shared)])

@@ -1,0 +1,130 @@
+"""Someone who imports only the kernels gets the wrappers' numbers, under their own jit, vmap and grad."""
+
+import ast
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import srmjax
+import srmjax_kernels as k
+from bench.cases.families import table
+from srmjax import Batch, FailureCounts, models
+
+pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.filterwarnings("ignore:.*prior decides")]
+ENDS, LEVELS = np.arange(1.0, 41), np.array([0.1, 0.9])
+COUNTS = table(3)
+QUANTITIES = {
+    "remaining": (),
+    "future_failures": (5,),
+    "reliability": (1,),
+    "mean_value": (20,),
+    "intensity": (40,),
+    "release_time": (0.9, 1),
+}
+
+
+def problem(curve, counts):
+    data = k.Counts(ENDS, counts, 40)
+    return k.default_model(curve, data), data
+
+
+@pytest.mark.parametrize(
+    ("method", "fit", "names"),
+    [
+        ("exact", lambda *given: k.posterior(*given, level=2), QUANTITIES),
+        ("vb", lambda *given: k.vb_posterior(*given, unfound=4095), ["remaining"]),
+        ("mean-field", k.mean_field_posterior, ["remaining", "reliability"]),
+        ("laplace", k.laplace_posterior, ["remaining", "mean_value"]),
+    ],
+)
+def test_each_method_gives_the_wrappers_numbers(method, fit, names):
+    def answers(counts):
+        post = fit(*problem(k.families.DELAYED_S_SHAPED, counts))
+        laws = {name: getattr(k, name)(post, *QUANTITIES[name]) for name in names}
+        laws |= {"omega": k.parameter(post, 0), "rate": k.parameter(post, 1)}
+        return (
+            post.status,
+            post.log_evidence,
+            {n: (x.mean(), x.var(), x.ppf(LEVELS)) for n, x in laws.items()},
+        )
+
+    status, evidence, laws = jax.jit(jax.vmap(answers))(COUNTS)
+    post = models.DelayedSShaped().fit(Batch.from_counts(COUNTS), method)
+    assert np.all(status == k.Status.OK)
+    assert_allclose(evidence, post.log_evidence, rtol=1e-8)
+    for name, found in laws.items():
+        marginal = getattr(post, name)(*QUANTITIES[name]) if name in QUANTITIES else post[name]
+        expected = marginal.mean(), marginal.var(), marginal.ppf(LEVELS)
+        assert_allclose(np.column_stack(found), np.column_stack(expected), rtol=1e-6, err_msg=name)
+
+
+def test_both_parameters_of_a_plane():
+    def answers(counts):
+        post = k.posterior(*problem(k.families.WEIBULL, counts), level=1)
+        return jnp.stack([k.parameter(post, index).ppf(LEVELS) for index in range(3)])
+
+    post = models.Weibull().fit(Batch.from_counts(COUNTS))
+    expected = np.stack([post[name].ppf(LEVELS) for name in post], axis=1)
+    assert_allclose(jax.jit(jax.vmap(answers))(COUNTS), expected, rtol=1e-6)
+
+
+def test_a_moment_that_does_not_exist_is_infinite():
+    post = k.posterior(*problem(k.families.GOEL_OKUMOTO, COUNTS[0]))
+    theirs = models.GoelOkumoto().fit(FailureCounts(COUNTS[0]))
+    assert k.mtbf(post, 5000).mean() == theirs.mtbf(5000).mean() == np.inf
+    assert_allclose(k.mtbf(post, 10).mean(), theirs.mtbf(10).mean(), rtol=1e-6)
+
+
+def test_gradients_pass_through_mean_and_cdf():
+    def answers(b):
+        data = k.Counts(ENDS, COUNTS[0], 40)
+        post = k.posterior(k.default_model(k.families.GOEL_OKUMOTO, data, k.GammaPrior(2, b)), data, 1)
+        laws = k.parameter(post, 0), k.parameter(post, 1), k.reliability(post, 1), k.remaining(post)
+        return jnp.stack(
+            [x for law, at in zip(laws, (90, 0.06, 0.6, 10), strict=True) for x in (law.mean(), law.cdf(at))]
+        )
+
+    slopes, at = jax.jit(jax.jacrev(answers))(0.02), jax.jit(answers)
+    assert np.all(np.abs(slopes) > 1e-4)
+    assert_allclose(slopes, (at(0.02 + 1e-6) - at(0.02 - 1e-6)) / 2e-6, rtol=1e-5)
+
+
+def test_draws_become_a_posterior():
+    model, data = problem(k.families.GOEL_OKUMOTO, COUNTS[0])
+    exact = k.reliability(k.posterior(model, data), 1).mean()
+    for sampler in (k.gibbs, k.conjugate_gibbs):
+        draws = sampler(jax.random.key(0), model, data, draws=500)
+        means = jax.vmap(lambda chain: k.reliability(k.from_draws(model, data, chain), 1).mean(), 1)(draws)
+        assert abs(means.mean() - exact) < 4.5 * means.std(ddof=1) / 8
+
+
+def test_a_shared_lattice_says_which_data_it_does_not_suit():
+    lattice = k.shared_lattice(
+        *jax.vmap(lambda counts: problem(k.families.DELAYED_S_SHAPED, counts))(table(32))
+    )
+    model, data = problem(k.families.DELAYED_S_SHAPED, COUNTS[0])
+    post = k.posterior(model, data, lattice=lattice)
+    assert post.status == k.Status.OK
+    assert_allclose(post.log_evidence, k.posterior(model, data).log_evidence, rtol=1e-9)
+    for other in (
+        data._replace(ends=ENDS * 2, end=80),
+        data._replace(end=41),
+        data._replace(counts=900 * COUNTS[0]),
+    ):
+        assert k.posterior(model, other, lattice=lattice).status == k.Status.NOT_CONVERGED
+
+
+def test_the_wrappers_use_public_names_alone():
+    """The import contract sees modules. This sees the names that are taken from the public ones."""
+    used = set()
+    for path in Path(srmjax.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module == "srmjax_kernels":
+                used |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "kernels":
+                used.add(node.attr)
+    assert len(used) > 30 and used <= set(k.__all__)

@@ -1,9 +1,16 @@
 """Results as Markdown tables and as a plot."""
 
+import statistics
 from pathlib import Path
 from typing import Any
 
 Row = dict[str, Any]
+
+# The sections that are judged as a whole too: a title, and a target for the geometric mean.
+_SETS = {
+    "families": ("Every family, on series of 40 counts", 100),
+    "lengths": ("Series of different lengths", 15),
+}
 
 
 def _seconds(value: float) -> str:
@@ -13,6 +20,10 @@ def _seconds(value: float) -> str:
 
 def _number(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}" if value >= 1 else f"{value:.2g}"
+
+
+def _each(side: Row) -> str:
+    return _seconds(side["seconds"] / side["units"])
 
 
 def _verdict(row: Row, judge: bool) -> str:
@@ -33,7 +44,31 @@ def tables(rows: list[Row], scale: list[Row], judge: bool) -> str:
     def ours(row: Row) -> list[str]:
         return [_seconds(row["ours"]["seconds"]), f"{row['ours']['compile_seconds']:.1f} s"]
 
+    def whole_set(section: str) -> str:
+        title, target = _SETS[section]
+        members = [row for row in rows if row["section"] == section]
+        cells = lines(
+            section,
+            lambda r: [_each(r["theirs"]), _each(r["ours"]), f"{_number(r['ratio'])}x", _verdict(r, judge)],
+        )
+        if members:
+            mean = {"ratio": statistics.geometric_mean(row["ratio"] for row in members), "target": target}
+            cells.append(["geometric mean", "", "", f"{_number(mean['ratio'])}x", _verdict(mean, judge)])
+        return _table(title, ["work", "pysrat's time a series", "ours", "our speed", "target"], cells)
+
     parts = [
+        *map(whole_set, _SETS),
+        _table(
+            "Other quantities, beside omega",
+            ["work", "time, as a multiple of omega's", "target"],
+            lines(
+                "quantities",
+                lambda r: [
+                    _number(1 / r["ratio"]),
+                    "at most 2" + ", **missed**" * (judge and r["ratio"] < 0.5),
+                ],
+            ),
+        ),
         _table(
             "Against peers",
             ["work", "against", "our speed", "target", "our time", "first call adds"],
@@ -55,9 +90,12 @@ def tables(rows: list[Row], scale: list[Row], judge: bool) -> str:
             lines("floor", lambda r: [r["against"], f"{_number(1 / r['ratio'])}x"]),
         ),
         _table(
-            "Exact posterior means of series of 64 counts",
-            ["data sets", "time", "memory beyond the input"],
-            [[f"{r['data_sets']:,}", _seconds(r["seconds"]), f"{r['bytes'] / 1e6:,.0f} MB"] for r in scale],
+            "Time and memory as a batch grows",
+            ["work", "data sets", "time", "memory beyond the input"],
+            [
+                [r["work"], f"{r['data_sets']:,}", _seconds(r["seconds"]), f"{r['bytes'] / 1e6:,.0f} MB"]
+                for r in scale
+            ],
         ),
     ]
     return "\n".join(filter(None, parts))
@@ -66,7 +104,7 @@ def tables(rows: list[Row], scale: list[Row], judge: bool) -> str:
 def plot(rows: list[Row], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    rows = [row for row in rows if row["section"] == "peers"][::-1]
+    rows = [row for row in rows if row["section"] in ("peers", *_SETS)][::-1]
     figure = Figure(figsize=(7, 1 + 0.24 * len(rows)), layout="constrained")
     ax = figure.subplots()
     names = [row["name"] for row in rows]

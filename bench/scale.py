@@ -8,7 +8,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from bench.cases.exact import means, series
+from bench.cases import exact, families
+from srmjax import Batch, models
 
 
 def _peak_bytes() -> int:
@@ -18,20 +19,32 @@ def _peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def _one(size: int) -> dict[str, Any]:
-    counts = series(size)
+def _weibull(counts: Any) -> Any:
+    return families.omega(models.Weibull(), Batch.from_counts(counts))
+
+
+_WORK = {
+    "Goel-Okumoto means, 64 counts": (exact.series, exact.means, [10**4, 10**5, 10**6]),
+    "Weibull, omega's mean and interval, 40 counts": (families.table, _weibull, [10**4, 10**5]),
+}
+
+
+def _one(work: str, size: int) -> dict[str, Any]:
+    draw, fit, _ = _WORK[work]
+    counts = draw(size)
     before = _peak_bytes()
-    means(counts)  # compiles
+    fit(counts[:20_000])  # compiles
     began = time.perf_counter()
-    means(counts)
-    return {"data_sets": size, "seconds": time.perf_counter() - began, "bytes": _peak_bytes() - before}
+    fit(counts)
+    seconds = time.perf_counter() - began
+    return {"work": work, "data_sets": size, "seconds": seconds, "bytes": _peak_bytes() - before}
 
 
 def measure(quick: bool) -> list[dict[str, Any]]:
     """`bytes` is the rise in peak memory beyond the input, the compiler's included."""
-    sizes = [100] if quick else [10**4, 10**5, 10**6]
-    return [json.loads(subprocess.check_output([sys.executable, "-m", __name__, str(n)])) for n in sizes]
+    runs = [(work, str(size)) for work, (*_, sizes) in _WORK.items() for size in ([100] if quick else sizes)]
+    return [json.loads(subprocess.check_output([sys.executable, "-m", __name__, *run])) for run in runs]
 
 
 if __name__ == "__main__":
-    print(json.dumps(_one(int(sys.argv[1]))))
+    print(json.dumps(_one(sys.argv[1], int(sys.argv[2]))))

@@ -59,7 +59,9 @@ def test_each_method_gives_the_wrappers_numbers(method, fit, names):
     for name, found in laws.items():
         marginal = getattr(post, name)(*QUANTITIES[name]) if name in QUANTITIES else post[name]
         expected = marginal.mean(), marginal.var(), marginal.ppf(LEVELS)
-        assert_allclose(np.column_stack(found), np.column_stack(expected), rtol=1e-6, err_msg=name)
+        # The wrappers stop at the first level that is within tolerance, and a release time has a kink.
+        rtol = k.TOLERANCE if name == "release_time" else 1e-6
+        assert_allclose(np.column_stack(found), np.column_stack(expected), rtol=rtol, err_msg=name)
 
 
 def test_both_parameters_of_a_plane():
@@ -80,17 +82,19 @@ def test_a_moment_that_does_not_exist_is_infinite():
 
 
 def test_gradients_pass_through_mean_and_cdf():
-    def answers(b):
+    def answers(prior):
         data = k.Counts(ENDS, COUNTS[0], 40)
-        post = k.posterior(k.default_model(k.families.GOEL_OKUMOTO, data, k.GammaPrior(2, b)), data, 1)
+        model = k.default_model(k.families.GOEL_OKUMOTO, data, k.GammaPrior(*jnp.exp(prior)))
+        post = k.posterior(model, data, 1)
         laws = k.parameter(post, 0), k.parameter(post, 1), k.reliability(post, 1), k.remaining(post)
-        return jnp.stack(
-            [x for law, at in zip(laws, (90, 0.06, 0.6, 10), strict=True) for x in (law.mean(), law.cdf(at))]
-        )
+        pairs = zip(laws, (90, 0.06, 0.6, 10), strict=True)
+        return jnp.stack([x for law, at in pairs for x in (law.mean(), law.cdf(at))])
 
-    slopes, at = jax.jit(jax.jacrev(answers))(0.02), jax.jit(answers)
-    assert np.all(np.abs(slopes) > 1e-4)
-    assert_allclose(slopes, (at(0.02 + 1e-6) - at(0.02 - 1e-6)) / 2e-6, rtol=1e-5)
+    prior = np.log([2, 0.02])
+    (_, pull), at = jax.vjp(jax.jit(answers), prior), jax.jit(answers)
+    slopes = jax.vmap(pull)(np.eye(8))[0]
+    assert np.all(np.abs(slopes) > 1e-6)
+    assert_allclose(slopes.T, [(at(prior + h) - at(prior - h)) / 2e-4 for h in 1e-4 * np.eye(2)], rtol=1e-5)
 
 
 def test_draws_become_a_posterior():

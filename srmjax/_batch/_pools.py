@@ -28,9 +28,9 @@ def pools(block: Block, least: int) -> list[Rows]:
 
 
 def sample_of(block: Block, pool: Rows) -> Rows:
-    """Members from all over the pool, with the one that ends last and the one with the earliest point."""
-    extremes = [block.end[pool].argmax(), block.points[pool, 0].argmin()]
-    return pool[np.append(np.linspace(0, len(pool) - 1, _SAMPLE - 2).astype(int), extremes)]
+    """Members from all over the pool, with those that end first and last, and that has the earliest point."""
+    extremes = [block.end[pool].argmin(), block.end[pool].argmax(), block.points[pool, 0].argmin()]
+    return pool[np.append(np.linspace(0, len(pool) - 1, _SAMPLE - 3).astype(int), extremes)]
 
 
 def _with_one_table(block: Block, least: int) -> Iterator[Rows]:
@@ -41,8 +41,20 @@ def _with_one_table(block: Block, least: int) -> Iterator[Rows]:
     widths, members = np.unique(block.points[:, 0], return_counts=True)
     for width in widths[members >= least]:
         places = np.flatnonzero(block.points[:, 0] == width)
-        longest, end = block.points[places[block.end[places].argmax()]], block.end[places]
-        yield places[np.all(block.points[places] == np.minimum(longest, end[:, None]), axis=1)]
+        # The very longest may have odd intervals, so try the longest of each part on a sample.
+        parts, sample = np.array_split(places, min(8, len(places))), places[:: 1 + len(places) // 256]
+        longest = [part[block.end[part].argmax()] for part in parts]
+        best = max(longest, key=lambda row: (_begin_like(block, row, sample).sum(), block.end[row]))
+        yield places[_begin_like(block, best, places)]
+
+
+def _begin_like(block: Block, row: int, places: Rows) -> np.ndarray:
+    """For each place, whether its intervals are the first of this row's."""
+    end = block.end[places]
+    alike = np.isin(end, block.points[row])
+    for column in block.points.T:
+        alike &= column[places] == np.minimum(column[row], end)
+    return alike
 
 
 def _traits(block: Block, rows: slice) -> Floats:

@@ -74,5 +74,6 @@ def _part(group: BlockWithModel, places: Rows, outer: int, pooled: bool) -> Reci
             _on_own, *group.take(places[index]), np.full(len(index), outer), elements=elements, level=level
         )
 
-    costs = *(2 * nodes for nodes in shared), *(nodes * min(block.width, 256) for nodes in own)
+    # A chunk reads the whole of a shared table, so it pays to take more rows.
+    costs = *(nodes // 2 for nodes in shared), *(nodes * min(block.width, 256) for nodes in own)
     return Recipe(block.rows[places], state, costs, prepare, (0, _LEAST_LEFT)[: len(shared)])

@@ -59,6 +59,9 @@ def map_rows(function: Callable[[Rows], Any], rows: Rows, cost: int, among: int 
         with jax.enable_x64(True):
             return jax.tree.map(np.array, function(rows))
     size = _chunk_size(max(len(rows), among), cost)
+    # glibc returns freed memory to the system unless it has seen a block half as large, and faulting it
+    # back in for each chunk would take a third of the time. This block is freed at once, untouched.
+    np.empty(2**25 - 2**16, np.uint8)
 
     def work(start: int) -> Any:
         chunk = rows[np.minimum(np.arange(start, start + size), len(rows) - 1)]

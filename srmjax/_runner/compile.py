@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import jax
@@ -21,6 +22,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 _SMALL = 4096
 _folders: list[Path] = []
+_gates: dict[int, Lock] = {}
+_called: set[int] = set()
 
 
 def rowwise(
@@ -38,11 +41,19 @@ def rowwise(
     compilation. A kernel with no long loop may say how many array `elements` a row works on. One that
     runs with no other beside it may take `all_cores`.
     """
-    rows, devices = max(map(len, jax.tree.leaves(args))), jax.local_device_count()
+    leaves, structure = jax.tree.flatten(args)
+    rows, devices = max(map(len, leaves)), jax.local_device_count()
     size = "whole" if all_cores else "small" if elements and rows * elements <= _SMALL else "chunk"
     name = kernel, tuple(static.items()), devices > 1 and rows % devices == 0, size, compact
     if _folders and devices == 1:
         return _store(_folders[-1]).executable(name, _compiled(*name), args)(*args)
+    if rows > 1:
+        # Threads that reach a new kernel together would each compile it, so the first goes alone.
+        shapes = hash((name, structure, *(leaf.shape for leaf in leaves)))
+        with _gates.setdefault(shapes, Lock()):
+            if shapes not in _called:
+                _called.add(shapes)
+                return _compiled(*name)(*args)
     return _compiled(*name)(*args)
 
 

@@ -1,5 +1,6 @@
 """Each data set's posterior, computed on demand, refined where need be, and kept while there is room."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,9 +11,9 @@ from srmjax._errors import warn
 from srmjax._runner.chunks import Rows, map_rows
 from srmjax_kernels import TOLERANCE
 
-# Fresh memory costs nearly as much as a cheap kernel does, so past a little, its state is kept on a
-# second use. Above this cost a kernel is not cheap.
-_KEEP_BYTES, _KEEP_AT_ONCE, _CHEAP = 2**28, 2**23, 4096
+# Fresh memory costs as much as a cheap kernel does. So past a little, such a state is kept only once it
+# has been asked for several times. Above this cost for each array element kept, a kernel is not cheap.
+_KEEP_BYTES, _KEEP_AT_ONCE, _USES, _CHEAP = 2**28, 2**23, 3, 16
 
 
 class Recipe(NamedTuple):
@@ -45,7 +46,7 @@ class LazyPosteriors:
         self.failed = np.zeros(self.size, bool)  # rows that have no posterior: their answers are NaN
         self.level = np.zeros(self.size, np.int8)  # the coarsest level that may answer for each row
         self._kept: dict[tuple[Any, ...], Any] = {}
-        self._kept_bytes = 0
+        self._kept_bytes, self._uses = 0, Counter[tuple[Any, ...]]()
 
     def costing(self, costs: Callable[[Recipe], Iterable[int]]) -> "LazyPosteriors":
         """The same states, in chunks that suit each part's other `costs`: for a query of another size."""
@@ -59,29 +60,25 @@ class LazyPosteriors:
         """From the values of the parts' rows to those of every row."""
         return values if self._stand_ins is None else values[self._stand_ins]
 
-    def _keep(self, key: tuple[Any, ...], compute: Callable[[], Any], at_once: int) -> Any:
+    def _keep(self, key: tuple[Any, ...], compute: Callable[[], Any], cost: float = np.inf) -> Any:
         if (value := self._kept.get(key)) is None:
             value = compute()
-            if self._kept_bytes < (_KEEP_BYTES if key in self._kept else at_once):
+            size = sum(leaf.size for leaf in jax.tree.leaves(value)) if self.size > 1 else 0
+            self._uses[key] += 1
+            worth = self._uses[key] >= _USES or cost > _CHEAP * size
+            if self._kept_bytes < (_KEEP_BYTES if worth else _KEEP_AT_ONCE):
                 self._kept[key] = value
-                if self.size > 1:
-                    self._kept_bytes += sum(8 * leaf.size for leaf in jax.tree.leaves(value))
-            else:
-                self._kept[key] = None
+                self._kept_bytes += 8 * size
         return value
 
     def _ask(self, query: Query, number: int, level: int, places: Rows) -> Any:
         part = self.parts[number]
         with jax.enable_x64(True):
-            prepared = self._keep((number, level), lambda: part.prepare(level), _KEEP_BYTES)
-
-        at_once = _KEEP_BYTES if part.costs[level] > _CHEAP else _KEEP_AT_ONCE
+            prepared = self._keep((number, level), lambda: part.prepare(level))
 
         def chunk(index: Rows) -> Any:
-            state = self._keep(
-                (number, level, index.tobytes()), lambda: part.state(index, level, *prepared), at_once
-            )
-            return query(state, part.rows[index])
+            key, cost = (number, level, index.tobytes()), len(index) * part.costs[level]
+            return query(self._keep(key, lambda: part.state(index, level, *prepared), cost), part.rows[index])
 
         return map_rows(chunk, places, part.costs[level], among=len(part.rows))
 

@@ -62,8 +62,8 @@ class Bins(Weights):
         # other node would leave under half the cut-off, raised to a power.
         gains, last_bands, halved = _filters(size)
         tail = jnp.minimum(q, 1 - q)
-        ripples = (jnp.abs(waves[1:] @ halved.T).sum(axis=0) / tail) ** 2.5
-        doubts = 2 * (jnp.abs(last_bands @ waves[0]) + tail * ripples)
+        ripples = _amplitudes(waves[1:], halved).sum(axis=0) / tail
+        doubts = 2 * (_amplitudes(waves[0], last_bands) + tail * ripples**2 * jnp.sqrt(ripples))
         best = jnp.argmin(doubts)
         before, values, after = jnp.split(
             jnp.fft.irfft(spectra[0] * jnp.asarray(gains)[best]), [pad, pad + size]
@@ -78,6 +78,11 @@ class Bins(Weights):
         between = jnp.abs(remainders.sum()) + jnp.abs(remainders).sum() / 16  # most of them cancel
         beyond = jnp.abs(self.values[_ENDS]) @ jnp.abs(jnp.minimum(f, 1 - f)[_ENDS])
         return mean, jnp.sqrt((self.doubt + between + beyond) / jnp.abs(jnp.minimum(mean, 1 - mean))) / 30
+
+
+def _amplitudes(waves: Array, gains: np.ndarray) -> Array:
+    """|waves @ gain| for each of the gains, in real arithmetic, which XLA runs several times as fast."""
+    return jnp.sqrt((waves.real @ gains.T) ** 2 + (waves.imag @ gains.T) ** 2)
 
 
 def _grid(nodes: Weights, z: Array, size: int) -> Array:

@@ -74,10 +74,10 @@ class _OnGamma(Mixed):
 
         def gap(log_x: Array) -> tuple[Array, Array, Array, Array]:
             tails, densities, x = self._tail(log_x, flip)
-            mass, error = self.weights.estimate(tails)
+            mass = self.weights.mean(tails)
             slope = self.weights.mean(densities) / mass
             curvature = self.weights.mean(densities * (self.shape - x)) / mass - sign * slope**2
-            return sign * log(mass / tail), slope, curvature, error
+            return sign * log(mass / tail), slope, curvature, tails
 
         # Start from the first three cumulants of log X.
         a = self.shape
@@ -87,7 +87,9 @@ class _OnGamma(Mixed):
         var = self.weights.mean(off**2 + spread)
         skew = jnp.clip(self.weights.mean(off**3 + 3 * off * spread - spread**2) / var**1.5, -1, 1)
         z = sign * _normal_quantile(tail)
-        return halley(gap, mean + jnp.sqrt(var) * (z + skew * (z * z - 1) / 6), jnp.sqrt(var))
+        start = mean + jnp.sqrt(var) * (z + skew * (z * z - 1) / 6)
+        log_x, found, tails = halley(gap, start, jnp.sqrt(var), jnp.zeros_like(centres))
+        return log_x, jnp.where(found, self.weights.estimate(tails)[1], jnp.inf)
 
 
 @pytree

@@ -8,17 +8,21 @@ from jax.typing import ArrayLike
 
 
 def halley(
-    f: Callable[[Array], tuple[Array, Array, Array, Array]], start: Array, scale: Array
-) -> tuple[Array, Array]:
-    """The root of an increasing function, where f(x) gives its value, slope, curvature and error.
+    f: Callable[[Array], tuple[Array, Array, Array, Array]],
+    start: Array,
+    scale: Array,
+    unset: ArrayLike = 0.0,
+) -> tuple[Array, Array, Array]:
+    """The root of an increasing function, whether it was found, and what f last passed on.
 
+    f(x) gives its value, slope and curvature, and an array like `unset` to pass on.
     The root should be within a few times `scale` of `start`. Steps that go wrong fall back on
     bisection, so that a step function is inverted too.
     """
 
     def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
         x, low, high, reach, before, _, _, count = state
-        value, slope, curvature, error = f(x)
+        value, slope, curvature, passed = f(x)
         low, high = jnp.where(value < 0, x, low), jnp.where(value < 0, high, x)
         newton = -value / slope
         bend = newton * curvature / (2 * slope)
@@ -30,21 +34,12 @@ def halley(
         fallback = jnp.where(bracketed, (low + high) / 2, x - jnp.sign(value) * reach)
         done = close | jnp.isnan(value) | (high - low <= 1e-12 * scale + 1e-15 * jnp.abs(x))
         x = jnp.where(jnp.isnan(value), jnp.nan, jnp.where(close | sound, x + move, fallback))
-        return x, low, high, 2 * reach, jnp.abs(value), error, done, count + 1
+        return x, low, high, 2 * reach, jnp.abs(value), passed, done, count + 1
 
     far = jnp.full_like(start, jnp.inf)
-    state: tuple[Array, ...] = (
-        start,
-        -far,
-        far,
-        2 * scale,
-        far,
-        jnp.zeros_like(start),
-        jnp.asarray(False),
-        jnp.asarray(0),
-    )
-    x, *_, error, done, _ = lax.while_loop(lambda state: ~state[-2] & (state[-1] < 200), step, state)
-    return x, jnp.where(done, error, jnp.inf)
+    state: tuple[Array, ...] = start, -far, far, 2 * scale, far, *map(jnp.asarray, (unset, False, 0))
+    x, *_, passed, done, _ = lax.while_loop(lambda state: ~state[-2] & (state[-1] < 200), step, state)
+    return x, done, passed
 
 
 def bisect(

@@ -22,7 +22,7 @@ from jax.typing import ArrayLike
 from srmjax_kernels._numerics.elementary import log, softplus
 from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.special import lgamma, log_rising
-from srmjax_kernels._process.curve import Curve, Theta
+from srmjax_kernels._process.curve import SIGNED, Curve, Theta
 from srmjax_kernels._process.likelihood import Failures, data_terms, n_failures
 
 # A known scale s is Gamma(POINT_MASS, POINT_MASS / s), whose relative variance is 1e-12.
@@ -150,9 +150,10 @@ class Model:
     def natural_outer(self) -> int:
         """The free parameter, counting from 1, that is best on the outer axis of a quadrature.
 
-        A location and a scale make a funnel, whose slices at one scale are tame.
+        A location and a scale make a funnel, whose slices at one scale are tame. So are those at one rate.
         """
-        return 1 + (len(self.free) == 2 and next(iter(self.curve.parameters.values())) == "location")
+        kinds = [*self.curve.parameters.values()]
+        return 1 + (len(self.free) == 2 and (kinds[0] in SIGNED or kinds[-1] == "rate"))
 
     def with_free(self, priors: Sequence[Prior]) -> Self:
         """The same model with other priors on its free parameters."""

@@ -183,7 +183,7 @@ def _times_at(
             miss = jnp.where(jnp.abs(x) < _LOG_LIMIT, height - target, x)
             return _STRICT * miss, _STRICT * slope, jnp.zeros(()), jnp.zeros(())
 
-        x, _ = halley(residual, log(jnp.where(start > 0, start, 1.0)), jnp.asarray(4.0))
+        x, *_ = halley(residual, log(jnp.where(start > 0, start, 1.0)), jnp.asarray(4.0))
         return jnp.where(never | (x > _LOG_LIMIT - 1), jnp.inf, jnp.maximum(jnp.exp(x), start))
 
     return jax.vmap(time_at)(levels)

@@ -7,6 +7,7 @@ terms tabulated at every node, a batch's log-likelihoods are one matrix product:
     times     the Chebyshev coefficients of log G'(t), weighted by the times' Chebyshev moments
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -26,9 +27,10 @@ from srmjax_kernels._process.likelihood import Counts, Failures, data_term, log_
 from srmjax_kernels._process.model import Model, Prior, log_marginal
 
 # As `GRIDS`, and for each level the power of the likelihood that the lattice is placed on.
-SHARED_GRIDS: dict[int, tuple[tuple[int, ...], ...]] = {1: ((128,), (384,)), 2: ((96, 64), (192, 128))}
+SHARED_GRIDS: dict[int, tuple[tuple[int, ...], ...]] = {1: ((128,), (384,)), 2: ((80, 56), (160, 96))}
 _POWERS = 0.3, 0.15
-_TERMS, _LAST = 48, 4  # of a Chebyshev series, and how many of them measure its error
+_TERMS, _END_TERMS = 80, 24  # of the Chebyshev series in the failure time, and in the end of test
+_LAST = 4  # terms that measure a series' error
 _IMPOSSIBLE = -1e280  # stands for log 0, so that a count of 0 can multiply it
 
 
@@ -36,14 +38,14 @@ class Terms(NamedTuple):
     """The table: a row for each interval or Chebyshev coefficient, and a column for each node."""
 
     fit: Float[Array, "rows nodes"]  # for the likelihood of the failures
-    seen: Float[Array, "rows nodes"]  # for log G(end)
+    seen: Float[Array, "ends nodes"]  # for log G(end)
 
 
 class Row(NamedTuple):
     """A data set, as the weights that it gives to the table's rows."""
 
     fit: Float[Array, " rows"]
-    seen: Float[Array, " rows"]
+    seen: Float[Array, " ends"]
     covered: Array  # the table holds its intervals, or spans its times
 
 
@@ -65,35 +67,33 @@ class Intervals(NamedTuple):
         covered = jnp.all(data[0] == jnp.minimum(self.ends, data.end)) & (self.ends[last] == data.end)
         return Row(data[1], (jnp.arange(len(self.ends)) == last) * 1.0, covered)
 
-    def doubt(self, terms: Terms) -> None:
-        return None
-
 
 class Series(NamedTuple):
-    """The table's rows for times. They serve any data set whose times and end lie on the axis."""
+    """The table's rows for times. They serve any data set whose times and end lie on their axes."""
 
-    axis: TimeAxis
+    times: TimeAxis
+    ends: TimeAxis
 
     @classmethod
     def of(cls, data: Failures) -> Self:
-        first = jnp.min(jnp.where(data[1] > 0, data[0], data.end[:, None]))
-        return cls(TimeAxis.between(first, jnp.max(data.end)))
+        first, last = jnp.min(jnp.where(data[1] > 0, data[0], data.end[:, None])), jnp.max(data.end)
+        return cls(TimeAxis.between(first, last), TimeAxis.between(jnp.min(data.end), last))
 
     def terms(self, curve: Curve, theta: Theta) -> Terms:
-        t = self.axis.time(points(_TERMS))[:, None]
-        values = curve.log_slope(t, *theta), curve.log_value(t, *theta)
-        return Terms(*(transform(_TERMS) @ jnp.where(x > _IMPOSSIBLE, x, _IMPOSSIBLE) for x in values))
+        def series(function: Callable[..., Array], axis: TimeAxis, size: int) -> Array:
+            values = function(axis.time(points(size))[:, None], *theta)
+            return transform(size) @ jnp.where(values > _IMPOSSIBLE, values, _IMPOSSIBLE)
+
+        return Terms(
+            series(curve.log_slope, self.times, _TERMS), series(curve.log_value, self.ends, _END_TERMS)
+        )
 
     def row(self, data: Failures) -> Row:
         times, weights, end = data
-        inside = (times >= self.axis.first) | (weights == 0)
-        at_end = moments(self.axis.place(end)[None], jnp.ones(1), _TERMS)
-        covered = jnp.all(inside) & (end >= self.axis.first) & (end <= self.axis.last)
-        return Row(moments(self.axis.place(times), weights, _TERMS), at_end, covered)
-
-    def doubt(self, terms: Terms) -> Array:
-        """At each node, how far the series may be off for each failure."""
-        return sum(jnp.abs(table[-_LAST:]).sum(axis=0) for table in terms) + jnp.zeros(())
+        covered = jnp.all((times >= self.times.first) | (weights == 0))
+        covered &= (end >= self.ends.first) & (end <= self.ends.last)
+        at_end = moments(self.ends.place(end)[None], jnp.ones(1), _END_TERMS)
+        return Row(moments(self.times.place(times), weights, _TERMS), at_end, covered)
 
 
 class Density(NamedTuple):
@@ -123,9 +123,12 @@ class SharedLattice:
         pairs = zip(model.theta, self.theta, strict=True)
         covered = row.covered & jnp.all(jnp.array([a == b for a, b in pairs if not isinstance(a, Prior)]))
         miss = jnp.zeros(())
-        if (doubt := self.rows.doubt(self.terms)) is not None:
-            # Where the series is poor the true density may be far higher, so take it at its highest.
-            doubt *= model.scale.shape + n_failures(data)
+        if isinstance(self.rows, Series):
+            # The terms that are left out are taken to be as large as the last, and so are their weights.
+            last_fit, last_seen = (jnp.abs(table[-_LAST:]).sum(axis=0) for table in self.terms)
+            doubt = jnp.abs(row.fit[-2 * _LAST :]).max() * last_fit
+            doubt += (model.scale.shape + n_failures(data)) * jnp.exp(log_seen - log_rate) * last_seen
+            # Where a series is poor the true density may be far higher, so take it at its highest.
             top = jnp.max(values)
             miss = jnp.max(jnp.exp(values - top + doubt) * jnp.minimum(doubt, 1.0))
             if not model.curve.analytic:  # it may have a bump that lies between the table's times
@@ -149,7 +152,7 @@ def shared_lattice(
 
     `model` and `data` are a sample of some dozens, stacked along a leading axis, with proper priors. Counts
     must share their intervals, though some may stop early; include the longest. For times, include the
-    earliest failure and the latest end. `level` is 0, or 1 for a wider and finer lattice.
+    earliest failure and both extreme ends. `level` is 0, or 1 for a wider and finer lattice.
 
     The nodes cover the sample's average log-likelihood, flattened so that it is wider than any member's.
     A data set that they do not suit gets the status NOT_CONVERGED, and should be fitted without them.

@@ -1,10 +1,13 @@
 """The regularised incomplete beta function."""
 
 import math
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
 from srmjax_kernels._numerics.special.gamma import as_floats, deviance_factors, log_peak
@@ -57,15 +60,22 @@ def _continued_fraction(a: Array, b: Array, x: Array, y: Array, needed: Array) -
     return jnp.where(unfinished(state), jnp.nan, state[-1])
 
 
+def _density(a: Array, b: Array, x: Array, y: Array) -> tuple[Array, Array]:
+    """x^a y^b / B(a, b), which is the density of the log odds, and how far its log is below its peak."""
+    (s, v), (t, w) = deviance_factors(a, (a + b) * x), deviance_factors(b, (a + b) * y)
+    deviance = s * s * v + t * t * w
+    return jnp.exp(log_peak(a) + log_peak(b) - log_peak(a + b) - deviance), deviance
+
+
 @jax.jit
 def incomplete_beta(a: ArrayLike, b: ArrayLike, x: ArrayLike, y: ArrayLike) -> Array:
-    """I_x(a, b) to about 1e-10, where y = 1 - x is passed too because either may be tiny. No gradient."""
-    a, b, x, y = as_floats(a, b, x, y)
-    total = a + b
-    (s, v), (t, w) = deviance_factors(a, total * x), deviance_factors(b, total * y)
-    deviance = s * s * v + t * t * w
-    density = jnp.exp(log_peak(a) + log_peak(b) - log_peak(total) - deviance)
+    """I_x(a, b) to about 1e-10, where y = 1 - x is passed too because either may be tiny."""
+    return _incomplete_beta(*as_floats(a, b, x, y))
 
+
+@jax.custom_jvp
+def _incomplete_beta(a: Array, b: Array, x: Array, y: Array) -> Array:
+    density, deviance = _density(a, b, x, y)
     large = jnp.minimum(a, b) >= _SADDLE_POINT_SHAPE
     flip = (b + 1) * x > (a + 1) * y
     a_, b_, x_, y_ = (jnp.where(flip, other, one) for one, other in ((a, b), (b, a), (x, y), (y, x)))
@@ -73,3 +83,19 @@ def incomplete_beta(a: ArrayLike, b: ArrayLike, x: ArrayLike, y: ArrayLike) -> A
     tail = jnp.where(density == 0, 0.0, tail)
     value = jnp.where(large, _saddle_point(a, b, b * x - a * y, deviance), jnp.where(flip, 1 - tail, tail))
     return jnp.clip(value, 0.0, 1.0)
+
+
+@partial(_incomplete_beta.defjvp, symbolic_zeros=True)
+def _derivatives(primals: tuple[Array, ...], tangents: Any) -> tuple[Array, Array]:
+    """Exact in x and y. In a shape it is a central difference, since the fraction ends at a whole number."""
+    density = _density(*primals)[0]
+
+    def slope(i: int) -> Array:
+        if i >= 2:
+            return jnp.where(density > 0, (density if i == 2 else -density) / primals[i], 0.0)
+        step = 1e-4 * jnp.minimum(primals[i], jnp.sqrt(primals[i]))
+        up, down = (_incomplete_beta(*primals[:i], primals[i] + h, *primals[i + 1 :]) for h in (step, -step))
+        return (up - down) / (2 * step)
+
+    changes = (slope(i) * d for i, d in enumerate(tangents) if not isinstance(d, SymbolicZero))
+    return _incomplete_beta(*primals), sum(changes, jnp.zeros_like(density))

@@ -98,12 +98,22 @@ def _direct_tail(a: Array, x: Array, quick: bool) -> tuple[Array, Array, Array]:
     return lower, jnp.where(central, uniform, summed), s * s * w
 
 
+@jax.custom_jvp
 @jax.jit
 def gamma_tail(a: Array, x: Array, upper: Array | bool) -> tuple[Array, Array]:
-    """P(a, x), or Q(a, x) if `upper`, and exp(log_gamma_density(a, x)), for finite x. Not for gradients."""
+    """P(a, x), or Q(a, x) if `upper`, and exp(log_gamma_density(a, x)), for finite x."""
     lower, factor, deviance = _direct_tail(a, x, quick=True)
     decay = jnp.exp(-deviance)
     return jnp.where(lower != upper, factor * decay, 1 - factor * decay), jnp.exp(log_peak(a)) * decay
+
+
+@gamma_tail.defjvp
+def _gamma_tail_derivatives(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> Any:
+    def through_logs(a: Array, x: Array) -> Pair:
+        lower, upper = log_incomplete_gamma(a, x)
+        return jnp.exp(jnp.where(primals[2], upper, lower)), jnp.exp(log_gamma_density(a, x))
+
+    return jax.jvp(through_logs, primals[:2], tangents[:2])
 
 
 @jax.jit

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -15,6 +16,18 @@ def pytest_configure(config):
     jax.config.update("jax_compilation_cache_dir", str(config.rootpath / ".jax_cache"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     os.environ["SRMJAX_CACHE_DIR"] = str(config.rootpath / ".jax_cache" / "commands")
+    # The rest is tracing, which walks pytest's deep stack and leaves much for the collector to scan.
+    jax.config.update("jax_traceback_in_locations_limit", 0)
+    jax.config.update("jax_include_full_tracebacks_in_locations", False)
+    gc.set_threshold(200_000, 50, 100)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def room_for_kernels():
+    """Tests compile under their own jit too, and XLA crashes once a process has 65,530 memory mappings."""
+    if (maps := Path("/proc/self/maps")).exists() and maps.read_bytes().count(b"\n") > 40_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from numpyro.distributions import Uniform
 
 from srmjax import Batch, FailureTimes, models, priors
 from srmjax._inference import predictive
-from srmjax._inference.problem import Problem
+from srmjax._inference.model_and_data import ModelAndData
 
 GO = models.GoelOkumoto(priors.Gamma(10, 0.2), priors.LogNormal(-3.5, 0.4))
 SIGNED = models.TruncatedLogistic(30, priors.Normal(-5, 2), 20)
@@ -19,7 +19,7 @@ def numbers(batch):
 
 def predicted(predict, what):
     """From two given draws for each of two data sets, so that no fit enters."""
-    problem = Problem(GO._spec, Batch([FailureTimes([1], 50), FailureTimes([1], 20)]))
+    problem = ModelAndData(GO._spec, Batch([FailureTimes([1], 50), FailureTimes([1], 20)]))
     draws = {"omega": np.array([[90.0, 70], [50, 60]]), "rate": np.full((2, 2), 0.01)}
     return predict(problem, draws, what, seed=7).ravel().tolist()
 

@@ -56,7 +56,7 @@ def test_a_release_out_of_reach_still_gets_its_even_chance():
     assert "cannot bound" in result.verdict["Release"]
 
 
-@pytest.mark.parametrize("shape", [1, 2])
+@pytest.mark.parametrize("shape", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_failures_that_die_out_get_a_total_that_holds(shape):
     row = faults_left.run(faults_left.gamma(shape, 0.97), 100, logs=20)
     assert row.numbered >= 15

@@ -181,6 +181,7 @@ def test_times_and_their_counts_agree():
     assert means[0] == pytest.approx(means[1], rel=1e-8)
 
 
+@pytest.mark.slow
 def test_intervals_hold_on_real_data():
     baseline, ours = backtest.run()
     assert (baseline.forecasts, round(baseline.coverage, 2)) == (111, 0.42)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from srmjax import Batch, FailureCounts, FailureTimes, models
-from srmjax._runner import source
+from srmjax._runner import posteriors
 from srmjax.priors import Gamma
 from srmjax_kernels import Times, compress_times
 
@@ -21,7 +21,7 @@ RAGGED = [
 ]
 
 
-@pytest.mark.parametrize("family", [models.GoelOkumoto, models.Weibull])
+@pytest.mark.parametrize("family", [models.GoelOkumoto, pytest.param(models.Weibull, marks=pytest.mark.slow)])
 def test_ragged_batch(family):
     def answers(post):
         return np.stack([post.log_evidence, post["omega"].mean(), post["omega"].var()], axis=-1)
@@ -49,7 +49,7 @@ def test_an_improper_row_keeps_to_itself():
 
 
 def test_many_chunks_that_are_not_kept(monkeypatch):
-    monkeypatch.setattr(source, "_KEEP_AT_ONCE", 0)
+    monkeypatch.setattr(posteriors, "_KEEP_AT_ONCE", 0)
     monkeypatch.setattr("srmjax._runner.chunks._CPU_ELEMENTS", 4 * 96)
     counts = np.random.default_rng(0).poisson([20, 9, 5, 2], (23, 4))
     expected = [models.GoelOkumoto().fit(FailureCounts(row)).remaining().mean() for row in counts]

@@ -29,7 +29,7 @@ PRIORS = {
 }
 FAMILIES = [name for name in models.__all__ if hasattr(getattr(models, name), "curve")]
 CASES = [  # times and counts in turn
-    pytest.param(name, bins, marks=() if name in ("GoelOkumoto", "Weibull") else pytest.mark.slow)
+    pytest.param(name, bins, marks=() if name == "GoelOkumoto" else pytest.mark.slow)
     for name, bins in zip(FAMILIES, itertools.cycle([None, 8]))
 ]
 

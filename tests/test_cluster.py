@@ -43,6 +43,7 @@ def test_a_batch_gets_its_in_process_summary(client):
     assert_same(found, MODEL.fit(batch).summary(0.9))
 
 
+@pytest.mark.slow
 def test_the_batch_command_gets_its_in_process_table(client, tmp_path):
     lines = (f"p{i},{n}\n" for i, data in enumerate(MODEL.simulate(30, 64, bins=8)) for n in data.counts)
     (tmp_path / "long.csv").write_text("project,failures\n" + "".join(lines))

@@ -1,6 +1,7 @@
 """Someone who imports only the kernels gets the wrappers' numbers, under their own jit, vmap and grad."""
 
 import ast
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -15,6 +16,7 @@ from bench.cases.families import table
 from srmjax import Batch, FailureCounts, models
 
 pytestmark = [pytest.mark.usefixtures("x64"), pytest.mark.filterwarnings("ignore:.*prior decides")]
+slow = partial(pytest.param, marks=pytest.mark.slow)
 ENDS, LEVELS = np.arange(1.0, 41), np.array([0.1, 0.9])
 COUNTS = table(3)
 QUANTITIES = {
@@ -35,10 +37,11 @@ def problem(curve, counts):
 @pytest.mark.parametrize(
     ("method", "fit", "names"),
     [
-        ("exact", lambda *given: k.posterior(*given, level=2), QUANTITIES),
-        ("vb", lambda *given: k.vb_posterior(*given, unfound=4095), ["remaining"]),
-        ("mean-field", k.mean_field_posterior, ["remaining", "reliability"]),
-        ("laplace", k.laplace_posterior, ["remaining", "mean_value"]),
+        ("exact", lambda *given: k.posterior(*given, level=1), ["reliability"]),
+        slow("exact", lambda *given: k.posterior(*given, level=2), QUANTITIES),
+        slow("vb", lambda *given: k.vb_posterior(*given, unfound=4095), ["remaining"]),
+        slow("mean-field", k.mean_field_posterior, ["remaining", "reliability"]),
+        slow("laplace", k.laplace_posterior, ["remaining", "mean_value"]),
     ],
 )
 def test_each_method_gives_the_wrappers_numbers(method, fit, names):
@@ -64,6 +67,7 @@ def test_each_method_gives_the_wrappers_numbers(method, fit, names):
         assert_allclose(np.column_stack(found), np.column_stack(expected), rtol=rtol, err_msg=name)
 
 
+@pytest.mark.slow
 def test_both_parameters_of_a_plane():
     def answers(counts):
         post = k.posterior(*problem(k.families.WEIBULL, counts), level=1)
@@ -74,6 +78,7 @@ def test_both_parameters_of_a_plane():
     assert_allclose(jax.jit(jax.vmap(answers))(COUNTS), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_moment_that_does_not_exist_is_infinite():
     post = k.posterior(*problem(k.families.GOEL_OKUMOTO, COUNTS[0]))
     theirs = models.GoelOkumoto().fit(FailureCounts(COUNTS[0]))
@@ -97,6 +102,7 @@ def test_gradients_pass_through_mean_and_cdf():
     assert_allclose(slopes.T, [(at(prior + h) - at(prior - h)) / 2e-4 for h in 1e-4 * np.eye(2)], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_draws_become_a_posterior():
     model, data = problem(k.families.GOEL_OKUMOTO, COUNTS[0])
     exact = k.reliability(k.posterior(model, data), 1).mean()
@@ -120,6 +126,18 @@ def test_a_shared_lattice_says_which_data_it_does_not_suit():
         data._replace(counts=900 * COUNTS[0]),
     ):
         assert k.posterior(model, other, lattice=lattice).status == k.Status.NOT_CONVERGED
+
+
+def test_lists_are_arrays_and_what_has_no_answer_gets_none():
+    data = k.Counts(ENDS.tolist(), COUNTS[0].tolist(), 40)
+    post = k.posterior(k.default_model(k.families.GOEL_OKUMOTO, data), data)
+    assert_allclose(post.log_evidence, models.GoelOkumoto().fit(FailureCounts(COUNTS[0])).log_evidence)
+    assert np.isnan(k.parameter(post, 1).ppf([0, 2, np.nan])).all()
+    assert np.isnan(k.future_failures(post, -1).ppf(0.5))
+    with pytest.raises(ValueError, match="t must be one number"):
+        k.mean_value(post, np.ones(k.lattice_sizes(1)[0]))
+    with pytest.raises(ValueError, match="many data sets"):
+        k.parameter(jax.tree.map(lambda leaf: leaf[None], post), 0)
 
 
 def test_the_wrappers_use_public_names_alone():

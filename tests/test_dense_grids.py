@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 from bench.datasets import MUSA, musa
 from srmjax import models
-from srmjax._inference.problem import ModelAndData
+from srmjax._inference.model_and_data import ModelAndData
 from srmjax_kernels._process.model import log_joint
 from tests.oracle import LAWS, dense_grid
 

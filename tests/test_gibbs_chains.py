@@ -9,7 +9,7 @@ from scipy import signal, stats
 import srmjax
 from srmjax import models
 from srmjax._inference.draws import sampled_posterior
-from srmjax._inference.problem import ModelAndData
+from srmjax._inference.model_and_data import ModelAndData
 from srmjax._posterior.chains import diagnose, effective_size, judge, split_r_hat
 
 

@@ -72,6 +72,7 @@ def test_the_largest_counts_keep_their_variance():
     assert_allclose(omega.std(), 1.111e11**0.5, rtol=2e-3)  # all but a thousandth have been found
 
 
+@pytest.mark.slow
 def test_linex_by_quantiles_says_when_it_fails():
     post = models.GoelOkumoto().fit(srmjax.read("ntds"))
     with pytest.warns(FitWarning, match="does not exist"):

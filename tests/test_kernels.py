@@ -1,5 +1,6 @@
 """The public kernels, as a caller with its own jit, vmap and grad uses them."""
 
+import copy
 import inspect
 
 import jax
@@ -100,7 +101,9 @@ def test_nuts_lowers_for_cuda_under_vmap(x64):
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_refuses_float32(name):
+def test_refuses_float32(name, monkeypatch):
+    # JAX remembers an array's float32 form by its identity, and would hand that to the later tests.
+    monkeypatch.setitem(globals(), "DATA", copy.deepcopy(DATA))
     assert name in FUNCTIONS
     with pytest.raises(RuntimeError, match="float64"):
         jax.jit(CALLS[name])(jax.random.key(0), 1.0)

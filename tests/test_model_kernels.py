@@ -124,6 +124,7 @@ def test_the_nonparametric_laws_are_the_wrappers(x64):
     assert_allclose(moments, [(law.mean(), law.var()) for law in theirs], rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_batch_with_an_unknown_rate_is_the_wrappers(x64):
     def ours(counts):
         log_faults = jnp.where(counts.sum() + jnp.arange(41) <= 40, -jnp.log(41.0), -jnp.inf)
@@ -138,6 +139,7 @@ def test_a_batch_with_an_unknown_rate_is_the_wrappers(x64):
     assert_allclose(np.array(numbers)[:, :2], [post.log_evidence[:2], post["rate"].mean()[:2]], rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_nonparametric_draws_are_the_wrappers(x64):
     post, theirs = nonparametric.posterior(PRIOR, DATA), MODEL.fit(LOG)
     assert_array_equal(nonparametric.sample(key_of(3), post, 200)[0], theirs.sample(200, seed=3)["faults"])
@@ -202,6 +204,7 @@ def test_the_imprecise_bounds_are_the_wrappers(x64):
         assert_allclose(found, want, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_jelinski_moranda_estimates_are_the_wrappers(x64):
     counts, runs = [9, 7, 6, 3], [3, 5, 4, 9, 6, 8]
     pairs = [

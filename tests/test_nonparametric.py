@@ -239,6 +239,7 @@ def test_fit_bands(post, exact):
     assert np.all((bands.lower < bands["median"]) & (bands["median"] < bands.upper))
 
 
+@pytest.mark.slow
 def test_fit_bands_under_a_heavy_prior_are_those_of_the_exponential_law(ntds, grouped):
     order = np.arange(1, 32)
     for data in (ntds, grouped):
@@ -248,6 +249,7 @@ def test_fit_bands_under_a_heavy_prior_are_those_of_the_exponential_law(ntds, gr
             assert_allclose(bands[column], want, rtol=5e-3)
 
 
+@pytest.mark.slow
 def test_fit_bands_of_one_fault_are_the_mean_quantiles_of_f():
     """Against stick-breaking draws of F, whose base measure gains an atom at the failure."""
     random, n = np.random.default_rng(0), 4000

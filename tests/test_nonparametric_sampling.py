@@ -133,6 +133,7 @@ def calibration(model, batch, method, **options):
 @pytest.mark.parametrize(
     ("method", "options"), [("exact", {}), ("gibbs", {"chains": 8, "draws": 100, "warmup": 60})]
 )
+@pytest.mark.slow
 def test_calibration_passes_and_sees_a_planted_bias(method, options):
     model = Nonparametric(3, 1.0, 30)
     batch = model.simulate(512, end=1, seed=1)

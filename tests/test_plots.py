@@ -157,6 +157,7 @@ def test_traces(post, draws):
         plots.traces(sampled, "shape")
 
 
+@pytest.mark.slow
 def test_nonparametric_band_given_the_number_of_faults():
     """F(t) is then beta, as for a complete sample under a Dirichlet process."""
     post = models.Nonparametric(weight=2, rate=0.01, faults=40).fit(NTDS)

@@ -18,6 +18,7 @@ from srmjax_kernels._methods.point.objective import Objective
 from tests.oracle import LAWS, frozen, log_likelihood_terms
 
 NTDS, SYS17, SYS17G = srmjax.read("ntds"), musa("sys17"), musa("sys17g")
+QUICK = "exp", "gamma", "pareto", "tnorm", "lnorm", "lxvmin"  # each family compiles for some seconds
 GO = models.GoelOkumoto()
 
 
@@ -65,7 +66,9 @@ def test_every_family_against_scipy(family):
     assert np.abs(score).max() / 2e-6 < 1e-4
 
 
-@pytest.mark.parametrize("name", pysrat.PAIRS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=() if n in QUICK else pytest.mark.slow) for n in pysrat.PAIRS]
+)
 def test_at_least_pysrats_likelihood(reference, name):
     for key in ("sys3", "sys4", "sys17", "sys1g", "sys27g"):
         fit = pysrat.PAIRS[name].ours().mle(musa(key))

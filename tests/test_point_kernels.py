@@ -64,6 +64,7 @@ def test_laplaces_evidence_from_scipys_densities():
     assert mode.log_volume == pytest.approx(np.linalg.slogdet(2 * np.pi * mode.root @ mode.root.T)[1] / 2)
 
 
+@pytest.mark.slow
 def test_numpyro_priors_replace_the_models():
     import numpyro.distributions as dist
 
@@ -76,6 +77,7 @@ def test_numpyro_priors_replace_the_models():
     )
 
 
+@pytest.mark.slow
 def test_fixed_values_may_differ_by_row():
     shapes = np.array([1, 2])
     found = jax.vmap(lambda shape: k.mle(families.GAMMA, DATA, (None, shape, None)))(shapes)
@@ -84,6 +86,7 @@ def test_fixed_values_may_differ_by_row():
     assert found.theta[0].tolist() == [1, 2] and not found.root[:, 1].any()
 
 
+@pytest.mark.slow
 def test_instalments_add_up_to_the_whole_search():
     data = Counts(ENDS, TABLE[1], 6)
     whole, found = k.mle(families.GOEL_OKUMOTO, data), k.mle(families.GOEL_OKUMOTO, data, steps=3)

@@ -1,14 +1,17 @@
 """Batches that share a lattice, against dense grids on SciPy alone and against single fits."""
 
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, special
 
+import srmjax_kernels as k
 from bench.cases.families import _ragged, _times, table
 from srmjax import Batch, FailureCounts, FailureTimes, models, priors
-from srmjax_kernels import lattice_sizes
 from tests.oracle import LAWS, frozen, log_likelihood_terms
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*prior decides")
@@ -23,13 +26,17 @@ ODD = {
 
 def shared(post):
     """The rows that were answered on a shared lattice."""
-    return np.isin(post.diagnostics["nodes"], lattice_sizes(len(post._spec.free_theta), shared=True))
+    return np.isin(post.diagnostics["nodes"], k.lattice_sizes(len(post._spec.free_theta), shared=True))
+
+
+def omega(post):
+    return np.array([post["omega"].mean(), *post["omega"].interval()])
 
 
 def answers(post):
-    omega, reliability = post[next(iter(post))], post.reliability(1)
+    scale, reliability = post[next(iter(post))], post.reliability(1)
     return np.stack(
-        [post.log_evidence, omega.mean(), omega.std(), *omega.interval(), *reliability.interval()], -1
+        [post.log_evidence, scale.mean(), scale.std(), *scale.interval(), *reliability.interval()], -1
     )
 
 
@@ -71,10 +78,37 @@ def on_a_dense_grid(data):
 @pytest.mark.parametrize("row", range(6), ids=[*ODD, "ordinary", "another"])
 def test_odd_rows_in_an_ordinary_batch(weibull, row):
     batch, post = weibull
-    found = np.array([post["omega"].mean(), *post["omega"].interval()])[:, row]
+    found = omega(post)[:, row]
     assert post.status[row] == "ok"
     assert_allclose(found, on_a_dense_grid(batch[row]), rtol=2e-5)
-    assert_allclose(answers(post)[row], answers(models.Weibull().fit(batch[row])), rtol=1e-5)
+    assert_allclose(found, omega(models.Weibull().fit(batch[row])), rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_the_odd_rows_other_answers(weibull):
+    batch, post = weibull
+    assert_allclose(answers(post)[:6], [answers(models.Weibull().fit(data)) for data in batch[:6]], rtol=1e-5)
+
+
+@pytest.mark.parametrize("draw", [_ragged, _times])
+def test_one_table_serves_logs_of_different_lengths(draw, x64):
+    batch = draw(200)
+    block = max(batch._blocks, key=lambda block: len(block.rows))
+    data = block.take(np.arange(len(block.rows)))
+    model = jax.jit(jax.vmap(partial(k.default_model, k.families.WEIBULL)))(data)
+    fit = partial(k.posterior, lattice=k.shared_lattice(model, data))
+    post = jax.vmap(fit)(model, data)
+    means, ok = jax.jit(jax.vmap(lambda post: k.parameter(post, 0).mean()))(post), post.status == k.Status.OK
+    assert ok.mean() > 0.7
+    for place in np.flatnonzero(ok)[:2]:
+        assert_allclose(means[place], on_a_dense_grid(batch[block.rows[place]])[0], rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_the_inner_parameter_is_never_read_off_a_lattice_that_does_not_suit_it(weibull):
+    batch, post = weibull
+    alone = [models.Weibull().fit(data)["scale"].mean() for data in batch]
+    assert_allclose(post["scale"].mean(), alone, rtol=1e-6)
 
 
 def test_ordinary_rows_share_and_the_narrowest_does_not(weibull):
@@ -93,6 +127,7 @@ def test_ordinary_rows_share_and_the_narrowest_does_not(weibull):
     ],
     ids=["the inner parameter", "moments", "a far tail", "mtbf", "cdf"],
 )
+@pytest.mark.slow
 def test_other_answers_are_those_of_single_fits(weibull, ask):
     batch, post = weibull
     assert_allclose(
@@ -100,21 +135,25 @@ def test_other_answers_are_those_of_single_fits(weibull, ask):
     )
 
 
+@pytest.mark.slow
 def test_count_quantiles_are_exact(weibull):
     batch, post = weibull
     alone = [models.Weibull().fit(data).remaining().interval() for data in batch[:40]]
     assert_array_equal(np.transpose(post.remaining().interval())[:40], alone)
 
 
+@pytest.mark.slow
 def test_counts_of_different_lengths():
     agrees_with_single_fits(models.Weibull(), _ragged(200), range(8))
 
 
+@pytest.mark.slow
 def test_times_with_different_ends_and_explicit_priors():
     model = models.LogNormal(priors.Gamma(4, 0.04), priors.Normal(3, 1), priors.Gamma(3, 3))
     agrees_with_single_fits(model, _times(160), range(8))
 
 
+@pytest.mark.slow
 def test_a_bump_between_the_tables_times_is_not_missed():
     class Bumpy(models.NHPP):
         """A fifth of the faults show within a moment of time 7."""

@@ -14,7 +14,7 @@ from scipy import special, stats
 import srmjax_kernels as kernels
 from srmjax import Batch, DataError, FailureCounts, FailureTimes, models, priors
 from srmjax._inference import predictive, simulate
-from srmjax._inference.problem import ModelAndData
+from srmjax._inference.model_and_data import ModelAndData
 from tests.seeded import SIMULATIONS
 
 ALARM = 1e-4

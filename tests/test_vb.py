@@ -109,6 +109,7 @@ def test_unequal_intervals_agree_with_substitution_and_the_omitted_mass_is_a_bou
     assert q[total > n_max].sum() <= post.diagnostics["omitted_mass"]
 
 
+@pytest.mark.slow
 def test_a_wide_range_of_totals_agrees_with_substitution():
     assert_is_substitution(FailureTimes([10, 18, 24, 28, 31, 33]), 1, (1, 1e-3), (0.5, 1), 4000)
 
@@ -121,6 +122,7 @@ def test_extreme_shapes_converge(shape, counts):
     assert post["rate"].mean() > 0
 
 
+@pytest.mark.slow
 def test_every_quantity_agrees_with_draws():
     post, n = PAPER.fit(musa("sys17g"), method="vb"), 200_000
     total, q, xi, _ = vb_scipy.solve(musa("sys17g"), 1, OMEGA, RATE, 260)

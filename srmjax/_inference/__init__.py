@@ -6,9 +6,9 @@ from typing import Any
 
 from srmjax import _validate, priors
 from srmjax._errors import DataError
+from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.posterior import CurvePosterior
-from srmjax._inference.problem import ModelAndData
-from srmjax._inference.spec import StatedModel
+from srmjax._inference.stated_model import StatedModel
 
 
 def conjugate(spec: StatedModel) -> bool:

@@ -8,9 +8,9 @@ import numpy as np
 
 from srmjax import _validate
 from srmjax._errors import DataError
-from srmjax._inference.group import BlockWithModel
+from srmjax._inference.block_with_model import BlockWithModel
+from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.posterior import CurvePosterior
-from srmjax._inference.problem import ModelAndData
 from srmjax._posterior import chains as mixing
 from srmjax._runner import LazyPosteriors, Recipe, Rows, rowwise
 from srmjax._validate import Floats

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from srmjax._inference.lattices import exact_posteriors
+from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.posterior import CurvePosterior
-from srmjax._inference.problem import ModelAndData
 from srmjax._runner import LazyPosteriors
 from srmjax_kernels import Status, lattice_sizes
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from srmjax import _inference, _validate
 from srmjax._errors import DataError
+from srmjax._inference.block_with_model import BlockWithModel
 from srmjax._inference.draws import checked_sizes, sampled_posterior
-from srmjax._inference.group import BlockWithModel
+from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.posterior import CurvePosterior
-from srmjax._inference.problem import ModelAndData
 from srmjax._runner import WHOLE_CORE, Rows, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import Status, conjugate_gibbs, conjugate_start, gibbs

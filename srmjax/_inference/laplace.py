@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from srmjax._errors import warn
 from srmjax._inference import point
-from srmjax._inference.group import BlockWithModel
+from srmjax._inference.block_with_model import BlockWithModel
+from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.posterior import CurvePosterior
-from srmjax._inference.problem import ModelAndData
 from srmjax._posterior.marginal import Marginal, Values
 from srmjax._runner import LazyPosteriors, Recipe, Rows, rowwise
 from srmjax_kernels import Status, laplace_posterior

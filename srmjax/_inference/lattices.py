@@ -9,7 +9,7 @@ import numpy as np
 
 import srmjax_kernels as kernels
 from srmjax._batch._pools import pools, sample_of
-from srmjax._inference.group import BlockWithModel
+from srmjax._inference.block_with_model import BlockWithModel
 from srmjax._runner import LazyPosteriors, Recipe, Rows, rowwise
 
 # By the number of free parameters: the fewest data sets for which a pool's first lattice repays its making.
@@ -52,6 +52,10 @@ def _shared(sample: Any, outer: Any, level: int) -> Any:
     return kernels.shared_lattice(*sample, level, outer)
 
 
+def _error(post: Any) -> np.ndarray:
+    return np.where(np.asarray(post.status) == kernels.Status.IMPROPER, 0, np.asarray(post.error))
+
+
 def _part(group: BlockWithModel, places: Rows, outer: int, pooled: bool) -> Recipe:
     block, free = group.block, len(group.model.free)
     shared, own = kernels.lattice_sizes(free, shared=True) if pooled else (), kernels.lattice_sizes(free)
@@ -76,4 +80,4 @@ def _part(group: BlockWithModel, places: Rows, outer: int, pooled: bool) -> Reci
 
     # A chunk reads the whole of a shared table, so it pays to take more rows.
     costs = *(nodes // 2 for nodes in shared), *(nodes * min(block.width, 256) for nodes in own)
-    return Recipe(block.rows[places], state, costs, prepare, (0, _LEAST_LEFT)[: len(shared)])
+    return Recipe(block.rows[places], state, costs, prepare, (0, _LEAST_LEFT)[: len(shared)], _error)

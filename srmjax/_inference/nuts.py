@@ -14,9 +14,9 @@ from srmjax._data import Data
 from srmjax._errors import DataError
 from srmjax._inference import nuts_priors
 from srmjax._inference.draws import checked_sizes, sampled_posterior
+from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.posterior import CurvePosterior
-from srmjax._inference.problem import ModelAndData
-from srmjax._inference.spec import StatedModel, checked_prior, is_numpyro
+from srmjax._inference.stated_model import StatedModel, checked_prior, is_numpyro
 from srmjax._runner import Rows, keys, map_rows, rowwise
 from srmjax_kernels import Status, log_constant, log_likelihood, nuts, nuts_target
 

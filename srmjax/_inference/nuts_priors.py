@@ -8,7 +8,7 @@ import numpy as np
 
 from srmjax import priors
 from srmjax._errors import DataError
-from srmjax._inference.spec import StatedModel, is_numpyro
+from srmjax._inference.stated_model import StatedModel, is_numpyro
 
 
 def check(spec: StatedModel) -> None:

@@ -7,9 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from srmjax._inference.group import BlockWithModel
-from srmjax._inference.problem import ModelAndData
-from srmjax._inference.spec import StatedModel, is_numpyro
+from srmjax._inference.block_with_model import BlockWithModel
+from srmjax._inference.model_and_data import ModelAndData
+from srmjax._inference.stated_model import StatedModel, is_numpyro
 from srmjax._posterior.base import labels
 from srmjax._posterior.point import PointFit
 from srmjax._runner import WHOLE_CORE, Rows, map_rows, rowwise

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 import srmjax_kernels as kernels
 from srmjax import _validate, priors
 from srmjax._errors import INFLUENCE_LIMIT, PRIOR_DECIDES, DataError
-from srmjax._inference.problem import ModelAndData
+from srmjax._inference.model_and_data import ModelAndData
 from srmjax._posterior.base import Posterior
 from srmjax._posterior.marginal import Marginal, Values, on_nodes
 from srmjax._runner import LazyPosteriors, Rows, rowwise

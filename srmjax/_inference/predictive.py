@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from srmjax import _validate
 from srmjax._errors import DataError
-from srmjax._inference.problem import ModelAndData
+from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.processes import Processes
 from srmjax._validate import Floats
 

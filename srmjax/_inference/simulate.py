@@ -14,7 +14,7 @@ from srmjax._batch._block import Block, bucket
 from srmjax._data import MAX_COUNT
 from srmjax._errors import DataError
 from srmjax._inference.processes import PAGE, Processes
-from srmjax._inference.spec import _KERNEL_FORMS, StatedModel, is_numpyro
+from srmjax._inference.stated_model import _KERNEL_FORMS, StatedModel, is_numpyro
 from srmjax._runner import Rows, keys, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import sample_prior

@@ -4,8 +4,8 @@ from srmjax._runner.blocks import map_blocks
 from srmjax._runner.chunks import WHOLE_CORE, Rows, keys, map_rows
 from srmjax._runner.cluster import map_pieces
 from srmjax._runner.compile import keep_in, rowwise
+from srmjax._runner.posteriors import LazyPosteriors, Recipe
 from srmjax._runner.progress import progress
-from srmjax._runner.source import LazyPosteriors, Recipe
 from srmjax._runner.threads import in_threads
 
 __all__ = [

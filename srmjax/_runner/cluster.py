@@ -11,13 +11,14 @@ from contextlib import ExitStack
 from functools import lru_cache
 from typing import Any, TypeVar
 
-from srmjax._errors import DataError, warn
+from srmjax._errors import DataError, error_of, kind_of, warn
 
 Piece = TypeVar("Piece")
 Answer = TypeVar("Answer")
 
 _CONNECT_SECONDS = 10
 # A worker runs one piece at a time, since a piece keeps all its cores busy and warnings are global.
+_Said = tuple[str, type[Warning], Any, float | None]  # a warning: its text, class, kind and error
 _turn = threading.Lock()
 
 
@@ -70,7 +71,7 @@ def _connect(address: Any) -> Any:
 
 def _on_cluster(client: Any, function: bytes, pieces: Iterable[Any]) -> Iterator[Any]:
     pending: deque[Any] = deque()
-    caught: dict[tuple[str, type[Warning]], None] = {}
+    caught: dict[_Said, None] = {}
 
     def oldest() -> Any:
         answer, messages = pending.popleft().result()
@@ -97,8 +98,8 @@ def _on_cluster(client: Any, function: bytes, pieces: Iterable[Any]) -> Iterator
             yield oldest()
     finally:
         pending.clear()  # Dask drops the tasks that no future refers to
-    for message, category in caught:
-        warn(message, category)
+    for message, category, kind, error in caught:
+        warn(message, category, kind=kind, error=error)
 
 
 @lru_cache(maxsize=8)
@@ -107,9 +108,9 @@ def _unpickled(function: bytes) -> Callable[[Any], Any]:
     return pickle.loads(function)
 
 
-def srmjax_piece(function: bytes, piece: bytes) -> tuple[Any, list[tuple[str, type[Warning]]]]:
+def srmjax_piece(function: bytes, piece: bytes) -> tuple[Any, list[_Said]]:
     """What a worker runs. Dask's dashboard shows its name."""
     with _turn, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         answer = _unpickled(function)(pickle.loads(piece))
-    return answer, [(str(warning.message), warning.category) for warning in caught]
+    return answer, [(str(one.message), one.category, kind_of(one), error_of(one)) for one in caught]

@@ -1,5 +1,6 @@
 """Compiling a kernel, written for one data set, for a chunk of them."""
 
+import gc
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -21,6 +22,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "small": {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0},
 }
 _SMALL = 4096
+_MAPPINGS, _MOST_MAPPINGS = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_count")
 _folders: list[Path] = []
 _gates: dict[int, Lock] = {}
 _called: set[int] = set()
@@ -45,16 +47,35 @@ def rowwise(
     rows, devices = max(map(len, leaves)), jax.local_device_count()
     size = "whole" if all_cores else "small" if elements and rows * elements <= _SMALL else "chunk"
     name = kernel, tuple(static.items()), devices > 1 and rows % devices == 0, size, compact
-    if _folders and devices == 1:
-        return _store(_folders[-1]).executable(name, _compiled(*name), args)(*args)
-    if rows > 1:
-        # Threads that reach a new kernel together would each compile it, so the first goes alone.
-        shapes = hash((name, structure, *(leaf.shape for leaf in leaves)))
-        with _gates.setdefault(shapes, Lock()):
-            if shapes not in _called:
-                _called.add(shapes)
-                return _compiled(*name)(*args)
-    return _compiled(*name)(*args)
+
+    def run() -> Any:
+        if _folders and devices == 1:
+            return _store(_folders[-1]).executable(name, _compiled(*name), args)(*args)
+        return _compiled(*name)(*args)
+
+    # Threads that reach a new kernel together would each compile it, so the first goes alone.
+    if (call := hash((name, structure, *(leaf.shape for leaf in leaves)))) not in _called:
+        with _gates.setdefault(call, Lock()):
+            if call not in _called:
+                _make_room()
+                result = run()
+                _called.add(call)
+                return result
+    return run()
+
+
+def _make_room() -> None:
+    """Forget every compiled kernel if the process is running out of memory mappings.
+
+    Each kernel's code takes hundreds. Linux allows 65,530 by default, and XLA crashes at the limit.
+    """
+    try:
+        used, most = _MAPPINGS.read_bytes().count(b"\n"), int(_MOST_MAPPINGS.read_text())
+    except OSError:
+        return
+    if used > 0.75 * most:
+        for forget in (_compiled.cache_clear, _store.cache_clear, _called.clear, gc.collect):
+            forget()
 
 
 def keep_in(folder: Path) -> None:

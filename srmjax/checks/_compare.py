@@ -11,7 +11,7 @@ from srmjax import _inference, models
 from srmjax._data import Data
 from srmjax._errors import DataError, FitWarning
 from srmjax._inference import exact
-from srmjax._inference.problem import ModelAndData
+from srmjax._inference.model_and_data import ModelAndData
 from srmjax._runner import in_threads, progress
 from srmjax.checks._arguments import one_log, parametric
 from srmjax.checks._prequential import log_mass, observations, prefixes

@@ -13,7 +13,7 @@ from srmjax._batch import Batch, as_batch
 from srmjax._batch._block import Block
 from srmjax._data import Data, FailureTimes
 from srmjax._errors import DataError, warn
-from srmjax._inference.problem import ModelAndData
+from srmjax._inference.model_and_data import ModelAndData
 from srmjax._posterior.base import labels
 from srmjax._runner import Rows
 from srmjax._validate import Floats

@@ -10,9 +10,9 @@ from srmjax._batch import Batch
 from srmjax._data import Data
 from srmjax._errors import DataError
 from srmjax._inference import point, simulate
+from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.posterior import CurvePosterior
-from srmjax._inference.problem import ModelAndData
-from srmjax._inference.spec import StatedModel, checked_prior
+from srmjax._inference.stated_model import StatedModel, checked_prior
 from srmjax._posterior.point import PointFit
 from srmjax_kernels import Curve
 

@@ -16,7 +16,7 @@ from srmjax_kernels._laws.mixture import Weights
 from srmjax_kernels._numerics.elementary import log
 from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.roots import bisect
-from srmjax_kernels._numerics.status import float64, require_x64
+from srmjax_kernels._numerics.status import require_x64
 from srmjax_kernels._numerics.trapezoid import Span, log_sum
 from srmjax_kernels._process.model import NormalPrior, Prior
 
@@ -34,7 +34,11 @@ def _answer(law: "Law", question: str, *x: ArrayLike) -> Array:
     """The value of `law.estimate_<question>`, elementwise in its argument if it has one."""
     require_x64()
     estimate = getattr(law, f"estimate_{question}")
-    return jnp.vectorize(lambda x: estimate(x)[0])(float64(jnp.asarray(x[0]))) if x else estimate()[0]
+    if not x:
+        return estimate()[0]
+    at = jnp.asarray(x[0], jnp.float64)
+    valid = (at > 0) & (at < 1) if question == "ppf" else ~jnp.isnan(at)
+    return jnp.where(valid, jnp.vectorize(lambda x: estimate(x)[0])(jnp.where(valid, at, 0.5)), jnp.nan)
 
 
 class Law:
@@ -56,9 +60,11 @@ class Law:
         return Table(Weights(jnp.ones(1)), value[None])
 
     def mean(self) -> Array:
+        """E X, or inf if that diverges."""
         return _answer(self, "moments")[0]
 
     def var(self) -> Array:
+        """The variance, or inf if that diverges."""
         return _answer(self, "moments")[1]
 
     def cdf(self, x: ArrayLike) -> Array:
@@ -66,7 +72,7 @@ class Law:
         return _answer(self, "cdf", x)
 
     def ppf(self, q: ArrayLike) -> Array:
-        """The least x whose cdf reaches q, for 0 < q < 1, elementwise."""
+        """The least x whose cdf reaches q, elementwise. It is NaN unless 0 < q < 1."""
         return _answer(self, "ppf", q)
 
     def pmf(self, k: ArrayLike) -> Array:
@@ -74,7 +80,10 @@ class Law:
         return _answer(self, "pmf", k)
 
     def part_for(self, question: str) -> "Law":
-        """The least part of this law that has `estimate_<question>`. Many models' laws compile alike."""
+        """The same law, stripped of what `estimate_<question>` does not need, such as the curve.
+
+        Pass this to a jitted function, and one compilation serves every family.
+        """
         return self
 
     def estimate_moments(self) -> Estimate:
@@ -231,6 +240,11 @@ class Smooth(Table):
 
     span: Span
     prior: Prior
+    doubt: Array | float = 0.0  # the error of the weights themselves, if no status has told of it
+
+    def estimate_moments(self) -> Estimate:
+        moments, error = super().estimate_moments()
+        return moments, error + self.doubt
 
     def _cdf_of_share(self, share: Array, spectrum: Array) -> Estimate:
         size = len(self.values)
@@ -239,7 +253,7 @@ class Smooth(Table):
         waves = spectrum[1:-1] * (jnp.exp(1j * frequency * position) - 1) / frequency
         value = (position + 2 * jnp.sum(waves.imag)) / size
         # Unlike a half rule's, this error is not squared away: scale it to the same tolerance.
-        return jnp.clip(value, 0, 1), 100 * jnp.max(jnp.abs(spectrum[-3:]))
+        return jnp.clip(value, 0, 1), 100 * jnp.max(jnp.abs(spectrum[-3:])) + self.doubt
 
     def estimate_cdf(self, x: Array) -> Estimate:
         if isinstance(self.prior, NormalPrior):

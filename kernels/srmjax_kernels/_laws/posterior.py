@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from srmjax_kernels._laws import quantities, release
 from srmjax_kernels._laws.law import Estimate, Law
 from srmjax_kernels._laws.mixture import Mixture
-from srmjax_kernels._numerics.status import float64
+from srmjax_kernels._numerics.status import float64, one_number
 
 Quantity = Callable[..., Law]  # (a mixture, numbers) -> a law
 
@@ -39,32 +39,34 @@ def remaining(post: Posterior) -> Law:
 
 def future_failures(post: Posterior, horizon: ArrayLike) -> Law:
     """The number of failures in (end, end + horizon]."""
-    return post.law(quantities.future_failures, float64(horizon))
+    return post.law(quantities.future_failures, one_number(horizon, "horizon"))
 
 
 def reliability(post: Posterior, mission: ArrayLike) -> Law:
     """The chance of no failure in (end, end + mission]."""
-    return post.law(quantities.reliability, float64(mission))
+    return post.law(quantities.reliability, one_number(mission, "mission"))
 
 
 def mean_value(post: Posterior, t: ArrayLike) -> Law:
     """m(t), the expected number of failures by time t."""
-    return post.law(quantities.mean_value, float64(t))
+    return post.law(quantities.mean_value, one_number(t, "t"))
 
 
 def intensity(post: Posterior, t: ArrayLike) -> Law:
     """The failure rate at time t."""
-    return post.law(quantities.intensity, float64(t))
+    return post.law(quantities.intensity, one_number(t, "t"))
 
 
 def mtbf(post: Posterior, t: ArrayLike) -> Law:
     """The instantaneous mean time between failures at time t, which is 1 / intensity."""
-    return post.law(quantities.mtbf, float64(t))
+    return post.law(quantities.mtbf, one_number(t, "t"))
 
 
 def release_time(post: Posterior, reliability: ArrayLike, mission: ArrayLike) -> Law:
     """The further test time after which a mission's reliability stays above the target; inf if never."""
-    return post.law(release.release_time, float64(reliability), float64(mission))
+    return post.law(
+        release.release_time, one_number(reliability, "reliability"), one_number(mission, "mission")
+    )
 
 
 def fitted_shares(post: Posterior, times: ArrayLike) -> Estimate:

@@ -6,17 +6,20 @@ puts in a mission starting at end + s or later. The intensity is taken to have a
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
-from srmjax_kernels._laws.law import Estimate, Law, pytree
+from srmjax_kernels._laws.law import Estimate, Law
 from srmjax_kernels._laws.mixture import Mixture
 from srmjax_kernels._numerics.elementary import log
-from srmjax_kernels._numerics.roots import bisect
+from srmjax_kernels._numerics.pytree import pytree
+from srmjax_kernels._numerics.roots import bisect, halley
 from srmjax_kernels._numerics.special import gamma_tail
 from srmjax_kernels._numerics.trapezoid import Span
 
 # Times are searched between exp(-NEAR) and exp(FAR) times the length of the test.
 NEAR, FAR = 30.0, 200.0
+_STRICT = 1e5  # magnifies a residual, since `halley` is given no curvature
 
 
 @pytree
@@ -27,28 +30,47 @@ class ReleaseTime(Law):
     worst: Array  # for each node, the start of the mission most likely to fail; inf if it only gets worse
     may_worsen: Array  # some parameters never reach the target, whether or not a node has them
 
-    def _beyond(self, s: Array) -> Estimate:
-        """P(release time > s)."""
-        curve, end, weights, theta, shape, log_rate = self.mixture
+    def _tails(self, s: Array) -> tuple[Array, Array]:
+        """At each node, P(release time > s) and its slope in s."""
+        curve, end, _, theta, shape, log_rate = self.mixture
         start = jnp.maximum(end + s, jnp.where(self.worst < jnp.inf, self.worst, end))
         log_mass = jnp.nan_to_num(curve.log_window(start, self.mission, *theta), nan=-1e300)
         x = jnp.exp(jnp.minimum(self.log_allowance + log_rate - log_mass, 600.0))
-        return weights.estimate(jnp.where(self.worst < jnp.inf, gamma_tail(shape, x, True)[0], 1.0))
+        tails, densities = gamma_tail(shape, x, True)
+        before, after = (
+            jnp.exp(curve.log_slope(t, *theta) - log_mass) for t in (start, start + self.mission)
+        )
+        slopes = jnp.where((end + s > self.worst) & (densities > 0), densities * (after - before), 0.0)
+        return jnp.where(self.worst < jnp.inf, tails, 1.0), slopes
+
+    def _beyond(self, s: Array) -> Estimate:
+        """P(release time > s)."""
+        return self.mixture.weights.estimate(self._tails(s)[0])
 
     def estimate_cdf(self, x: Array) -> Estimate:
         beyond, error = self._beyond(jnp.clip(x, 0, self.mixture.end * jnp.exp(FAR)))
         return jnp.where(x < 0, 0.0, jnp.clip(1 - beyond, 0, 1)), error
 
-    def _log_quantile(self, beyond: Array, steps: int) -> Estimate:
-        def reached(y: Array) -> Estimate:
-            value, error = self._beyond(self.mixture.end * jnp.exp(y))
-            return -value, error
+    def _log_quantile(self, beyond: Array, now: Estimate) -> Estimate:
+        """log(s / end) where `_beyond(s)` falls to this level, given its value `now`; from -NEAR to FAR."""
+        weights, ready = self.mixture.weights, now[0] <= beyond
 
-        return bisect(reached, -beyond, -NEAR, FAR, steps)
+        def gap(y: Array) -> tuple[Array, Array, Array, Array]:
+            s = self.mixture.end * jnp.exp(jnp.clip(y, -NEAR, FAR))
+            tails, slopes = self._tails(s)
+            value, error = weights.estimate(tails)
+            miss = _STRICT * (beyond - value) / jnp.minimum(beyond, 1 - beyond)
+            slope = -_STRICT * s * weights.mean(slopes) / jnp.minimum(beyond, 1 - beyond)
+            over = ready | ((y >= FAR) & (miss < 0)) | ((y <= -NEAR) & (miss > 0))
+            return jnp.where(over, 0.0, miss), jnp.where(over, 1.0, slope), jnp.zeros(()), error
+
+        y, found, error = halley(gap, jnp.zeros(()), jnp.ones(()))
+        y, error = jnp.clip(y, -NEAR, FAR), jnp.where(found, error, jnp.inf)
+        return jnp.where(ready, -NEAR, y), jnp.where(ready, now[1], error)
 
     def estimate_ppf(self, q: Array) -> Estimate:
-        y, error = self._log_quantile(1 - q, 42)
-        time = jnp.where(y < 1e-6 - NEAR, 0.0, self.mixture.end * jnp.exp(y))
+        y, error = self._log_quantile(1 - q, self._beyond(jnp.zeros(())))
+        time = jnp.where(y == -NEAR, 0.0, self.mixture.end * jnp.exp(y))
         return jnp.where(y == FAR, jnp.inf, time), error
 
     def estimate_log_mgf(self, t: Array) -> Estimate:
@@ -58,9 +80,10 @@ class ReleaseTime(Law):
 
     def estimate_moments(self) -> Estimate:
         # Integrate the survival function in log time, with nodes gathered where it falls.
-        now = self._beyond(jnp.zeros(()))[0]
-        (early, late), _ = jax.vmap(lambda share: self._log_quantile(share * now, 28))(
-            jnp.array([0.75, 0.25])
+        frozen = lax.stop_gradient(self)
+        now = frozen._beyond(jnp.zeros(()))
+        early, late = jax.vmap(lambda share: frozen._log_quantile(share * now[0], now)[0])(
+            np.array([0.75, 0.25])
         )
         centre, width = (early + late) / 2, jnp.clip(late - early, 1e-6, 2.0) / 2
         span = Span(centre, width, -jnp.arcsinh(30 / width), jnp.arcsinh(40 / width))

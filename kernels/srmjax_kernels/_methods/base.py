@@ -46,6 +46,8 @@ class ModelPosterior(Posterior):
         return replace(law, signed=signed) if isinstance(law, WithTails) else law
 
     def law(self, quantity: Quantity, *arguments: Array) -> Law:
+        if jnp.ndim(self.status):
+            raise ValueError("these are the posteriors of many data sets: ask about them under jax.vmap")
         bulk = self._bulk(quantity, *arguments)
         amended = amendments(quantity(self.mixture(), *arguments), self.model)
         if not amended or len(self.model.free) not in GRIDS or (integral := self._integral()) is None:

@@ -62,7 +62,7 @@ def first_count(
 ) -> tuple[Array, Array]:
     """The least whole number k >= 0 where f(k) reaches `level`: gallop from the guess, then bisect.
 
-    The error is the larger of f's at k and at k - 1.
+    The error is the larger of f's at k and at k - 1. If either is NaN, so is k.
     """
 
     def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -70,9 +70,7 @@ def first_count(
         value, error = f(k)
         reached = ~(value < level)
         low, high = jnp.where(reached, low, k), jnp.where(reached, k, high)
-        errors = jnp.where(
-            jnp.stack([~reached, reached]), jnp.where(jnp.isnan(value), jnp.inf, error), errors
-        )
+        errors = jnp.where(jnp.stack([~reached, reached]), error + 0 * value, errors)
         gallop = jnp.where(reached, k - stride, k + stride)
         k = jnp.where((gallop > low) & (gallop < high), gallop, jnp.floor((low + high) / 2))
         return k, low, high, 2 * stride, errors
@@ -91,4 +89,5 @@ def first_count(
         jnp.zeros(2),
     )
     _, _, high, _, errors = lax.while_loop(open_, step, state)
-    return high, errors.max()
+    lost = jnp.isnan(errors).any()
+    return jnp.where(lost, jnp.nan, high), jnp.where(lost, jnp.inf, errors.max())

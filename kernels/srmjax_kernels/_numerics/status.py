@@ -31,6 +31,17 @@ def require_x64() -> None:
 
 
 def float64(tree: Any) -> Any:
-    """A caller's arguments, with every number in them as a float64 array."""
+    """A caller's arguments, with every number in them as a float64 array. A list of numbers is one array."""
     require_x64()
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.float64), tree)
+
+    def numbers(x: Any) -> bool:
+        return isinstance(x, list) and all(map(jnp.isscalar, x))
+
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.float64), tree, is_leaf=numbers)
+
+
+def one_number(value: Any, name: str) -> jax.Array:
+    """An array would broadcast against a posterior's nodes, and could do so in silence."""
+    if jnp.ndim(value := float64(value)):
+        raise ValueError(f"{name} must be one number: for several, use jax.vmap")
+    return value

@@ -43,9 +43,10 @@ def default_model(
     Give `scale`, or a prior or a fixed value in any place of `theta`, to use that instead.
     """
     data = float64(data)
-    given = zip(curve.parameters.values(), theta or [None] * len(curve.parameters), strict=True)
+    theta = [None] * len(curve.parameters) if theta is None else theta
+    given = zip(curve.parameters.values(), theta, strict=True)
     end, failures = data.end, n_failures(data)
     priors: Any = tuple(default_prior(kind, end, failures) if x is None else x for kind, x in given)
     own: Any = default_prior("scale", end, failures) if scale is None else scale
     anchor = end if scale is None and curve.anchored else None
-    return float64(Model(curve, own, priors, anchor, Model.may_be_improper(scale, *(theta or ()))))
+    return float64(Model(curve, own, priors, anchor, Model.may_be_improper(scale, *theta)))

@@ -15,7 +15,7 @@ from jaxtyping import Float
 
 from srmjax_kernels._numerics.elementary import log
 from srmjax_kernels._numerics.special import lgamma
-from srmjax_kernels._numerics.status import require_x64
+from srmjax_kernels._numerics.status import float64
 from srmjax_kernels._process.curve import Curve, Theta
 
 _BLOCK = 256  # points taken at once, so that memory does not grow with points times nodes
@@ -95,13 +95,13 @@ def data_term(curve: Curve, theta: Theta, data: Failures) -> Array:
 
 def log_constant(data: Failures) -> Array:
     """The part of the log-likelihood that no parameter enters."""
-    require_x64()
+    data = float64(data)
     return -jnp.sum(lgamma(data.counts + 1.0)) if isinstance(data, Counts) else jnp.zeros(())
 
 
 @jax.jit
 def log_likelihood(curve: Curve, scale: ArrayLike, theta: Theta, data: Failures) -> Array:
     """log L = l(theta) + m log(scale) - scale G(end), differentiable in `scale` and `theta`."""
-    require_x64()
+    data = float64(data)
     value, log_seen = data_terms(curve, theta, data)
     return value + log_constant(data) + n_failures(data) * log(scale) - jnp.exp(log(scale) + log_seen)

@@ -48,13 +48,17 @@ class ExactPosterior(ModelPosterior):
             return super().parameter(0)
         if self.outer is None and index != self.model.natural_outer:
             # Only the outer axis has a continuous cdf, so this parameter takes its turn there.
-            return posterior(self.model, self.data, self.level, outer=index).parameter(index)
+            turned = posterior(self.model, self.data, self.level, outer=index)
+            return turned._on_outer_axis(index, turned.error)
+        return self._on_outer_axis(index, jnp.zeros(()))
+
+    def _on_outer_axis(self, index: int, doubt: Array) -> Law:
         size, span, prior = self.lattice.grid[0], self.lattice.spans[0], self.lattice.priors[index - 1]
         masses = self.nodes.weights.values.reshape(size, -1).sum(axis=1)
         if self.outer is not None:
             masses *= jnp.where(self.outer == index, 1.0, jnp.nan)
-        smooth = Smooth(Weights(masses, grid=(size,)), prior.value(span.nodes(size)[0]), span, prior)
-        law = super().parameter(index)
+        smooth = Smooth(Weights(masses, grid=(size,)), prior.value(span.nodes(size)[0]), span, prior, doubt)
+        law = ModelPosterior.parameter(self, index)
         return replace(law, bulk=smooth) if isinstance(law, Amended) else smooth
 
     def sample(self, key: Array, n: int) -> Array:
@@ -98,8 +102,12 @@ def posterior(
     With a `lattice` from `shared_lattice` there is no search and no curve to evaluate, which under `vmap`
     is many times faster.
 
-    The law of the inner of two parameters takes a second search. To spare it, make that parameter `outer`,
-    by its index in `parameter`. The other's law is then NaN.
+    Of two free parameters, one lies on the lattice's outer axis and has its law at once. The other's takes a
+    second lattice. If you want just one of them, give its index in `parameter` as `outer`: no second lattice
+    is then made, and the other parameter's law is NaN.
+
+    The result has a `status`, the `log_evidence` and that figure's relative `error`. Give it to `parameter`,
+    `remaining`, `reliability` and the other quantities.
     """
     model, data = float64((model, data))
     grids = GRIDS.get(len(model.free))

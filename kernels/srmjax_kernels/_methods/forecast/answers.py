@@ -13,7 +13,7 @@ from srmjax_kernels._laws.mixture import Mixture, Weights
 from srmjax_kernels._laws.posterior import Posterior
 from srmjax_kernels._methods.forecast.filter import Forecast
 from srmjax_kernels._methods.forecast.trends import N_BOUNDED
-from srmjax_kernels._numerics.status import float64
+from srmjax_kernels._numerics.status import float64, one_number
 
 _GRID, _ZOOMS = 128, 3  # the cheapest time is found to about 2e-6 of the horizon
 
@@ -32,12 +32,12 @@ def remaining(post: Forecast) -> Law:
 
 def intensity(post: Posterior, after: ArrayLike = 0.0) -> Law:
     """The failure rate after this much further testing."""
-    return post.law(quantities.intensity, float64(after) + post.mixture().end)
+    return post.law(quantities.intensity, one_number(after, "after") + post.mixture().end)
 
 
 def reliability(post: Posterior, mission: ArrayLike, after: ArrayLike = 0.0) -> Law:
     """The chance of no failure in a mission that starts after this much further testing."""
-    return post.law(later_reliability, float64(mission), float64(after))
+    return post.law(later_reliability, one_number(mission, "mission"), one_number(after, "after"))
 
 
 def later_reliability(mixture: Mixture, mission: Array, after: Array) -> Law:

@@ -118,10 +118,11 @@ def _sum_all(z: Array, x: Array) -> Array:
 
 @partial(jax.jit, static_argnames="n")
 def beta_stacy_increments(key: Array, p: ArrayLike, q: ArrayLike, epsilon: ArrayLike, n: int) -> Array:
-    """n draws of a beta-Stacy process's increment over a stretch of prior mass q, with mass p after it.
+    """n draws of -log Beta(p, q), which is a beta-Stacy process's increment, without its smallest jumps.
 
-    They are compound Poisson, by the code that the Gibbs sampler runs: -log Beta(p, q) less the jumps up to
-    `epsilon`, whose sum has a mean of about epsilon * q. They are NaN unless p, q >= 0 and epsilon > 0.
+    The stretch has prior mass q, and p lies after it. The draws are compound Poisson, by the code that the
+    Gibbs sampler runs. Jumps up to `epsilon` are left out, and their sum has a mean of about epsilon * q.
+    They are NaN unless p, q >= 0 and epsilon > 0.
     """
     require_x64()
     for_pool, for_rest = Stream.of(key).split(2)

@@ -85,11 +85,11 @@ class Mtbf(Amended):
     def estimate_moments(self) -> Estimate:
         q, t, order = self.q, self.t, jnp.array([[1.0], [2.0]])
         log_scale = q.log_rate_mean - log(q.rate_shape)
-        tilt, shape = order * t * jnp.exp(log_scale), q.rate_shape - order * q.k
-        terms = -shape * log1p(-tilt) - order * q.k * log_scale - log_rising(shape, order * q.k)
+        growth, shape = order * t * jnp.exp(log_scale), q.rate_shape - order * q.k
+        terms = -shape * log1p(-growth) - order * q.k * log_scale - log_rising(shape, order * q.k)
         terms += order * log(q.omega_rate) - log_rising(q.omega_shape - order, order)
         terms += order * (lgamma(q.k) + jnp.where(q.k == 1, 0.0, (1 - q.k) * log(t)))
-        exists = jnp.all((tilt < 1) & (shape > 0) & (q.omega_shape > order), axis=1)
+        exists = jnp.all((growth < 1) & (shape > 0) & (q.omega_shape > order), axis=1)
         terms = jnp.where(q.weights > 0, terms + log(q.weights), -jnp.inf)
         first, second = jnp.where(exists, jnp.exp(log_sum(terms, jnp.ones(()))), jnp.inf)
         return exactly(jnp.stack([first, jnp.where(second < jnp.inf, second - first**2, jnp.inf)]))

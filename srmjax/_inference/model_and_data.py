@@ -11,9 +11,9 @@ import numpy as np
 from srmjax._batch import Batch, as_batch
 from srmjax._data import Data
 from srmjax._errors import DataError
-from srmjax._inference.group import BlockWithModel
+from srmjax._inference.block_with_model import BlockWithModel
 from srmjax._inference.lattices import exact_posteriors
-from srmjax._inference.spec import StatedModel
+from srmjax._inference.stated_model import StatedModel
 from srmjax._posterior.marginal import on_nodes
 from srmjax._runner import LazyPosteriors, Rows, keys
 from srmjax._validate import Floats

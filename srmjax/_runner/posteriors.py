@@ -24,6 +24,7 @@ class Recipe(NamedTuple):
     costs: tuple[int, ...]  # array elements for one data set, at each level of refinement
     prepare: Callable[[int], tuple[Any, ...]] = lambda level: ()  # what all chunks at a level share
     least: tuple[int, ...] = ()  # the fewest rows for which each of the first levels is worth preparing
+    error: Callable[[Any], Any] | None = None  # a state's own, which no answer from it can be better than
 
 
 # (state, the chunk's places in the batch) -> (a pytree of values, an error for each row)
@@ -78,7 +79,12 @@ class LazyPosteriors:
 
         def chunk(index: Rows) -> Any:
             key, cost = (number, level, index.tobytes()), len(index) * part.costs[level]
-            return query(self._keep(key, lambda: part.state(index, level, *prepared), cost), part.rows[index])
+            state = self._keep(key, lambda: part.state(index, level, *prepared), cost)
+            values, errors = query(state, part.rows[index])
+            # What is still wrong with a state at the last level is for the fit to report.
+            if part.error and level + 1 < len(part.costs):
+                errors = np.maximum(errors, part.error(state))
+            return values, errors
 
         return map_rows(chunk, places, part.costs[level], among=len(part.rows))
 

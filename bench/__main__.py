@@ -13,6 +13,8 @@ import jax
 from bench import report, scale
 from bench.harness import collect, measure
 
+_QUICK_FAMILIES = "family-exp", "family-lnorm", "family-lnorm-reliability"
+
 
 def _machine() -> dict[str, object]:
     info = Path("/proc/cpuinfo")
@@ -39,6 +41,10 @@ def main() -> None:
         return any(part in name for part in args.filter or [""])
 
     cases = [case for case in collect() if wanted(case.name)]
+    if args.quick and not args.filter:  # the families differ only in their curve, and each compiles for long
+        cases = [
+            case for case in cases if not case.name.startswith("family-") or case.name in _QUICK_FAMILIES
+        ]
     if not cases and not wanted("scale"):
         parser.error(f"no case matches; the cases are {', '.join(case.name for case in collect())}, scale")
     rows = []

@@ -87,6 +87,7 @@ def test_calibrated(name, bins, method):
 
 @pytest.mark.parametrize("method", ["exact", "gibbs"])
 @pytest.mark.parametrize("plant", ["shifted", "overconfident", "scaled", "mismatched"])
+@pytest.mark.slow
 def test_a_planted_bias_is_caught(plant, method):
     model = with_priors("GoelOkumoto")
     batch = simulated(model, 8)

@@ -86,6 +86,17 @@ def test_a_moment_that_does_not_exist_is_infinite():
     assert_allclose(k.mtbf(post, 10).mean(), theirs.mtbf(10).mean(), rtol=1e-6)
 
 
+def test_a_gradient_passes_through_a_gamma_and_a_count_mixture():
+    post = k.posterior(*problem(k.families.GOEL_OKUMOTO, COUNTS[0]))
+
+    @jax.jit
+    def chances(t):
+        return k.reliability(post, t).cdf(0.6) + k.future_failures(post, t).cdf(1)
+
+    assert_allclose(jax.grad(chances)(1.0), (chances(1 + 1e-5) - chances(1 - 1e-5)) / 2e-5, rtol=1e-6)
+
+
+@pytest.mark.slow
 def test_gradients_pass_through_mean_and_cdf():
     def answers(prior):
         data = k.Counts(ENDS, COUNTS[0], 40)

@@ -191,6 +191,7 @@ def test_the_schedule_picks_sweeps_from_one_sequence():
     assert np.unique([plain[:, 0], rates(warmup=100, seed=1)[:, 0]]).size == 128
 
 
+@pytest.mark.slow
 def test_a_batch_gives_each_row_its_own_draws_and_status():
     model = models.GoelOkumoto(Gamma(0, 0), Gamma(3, 300))
     batch = srmjax.Batch([NTDS, FailureTimes([], end=10), NTDS, FailureTimes([5, 9, 30, 70], end=400)])

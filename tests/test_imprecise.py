@@ -100,6 +100,7 @@ def test_backtest_reports_an_infinite_forecast():
     ("form", "power"), [("linear", 1), ("affine", 1), ("quadratic", 2)], ids=["linear", "affine", "quadratic"]
 )
 @pytest.mark.parametrize("prior", [(1, 0, 1), (3, 0.2, 0.25)])
+@pytest.mark.slow
 def test_no_grid_point_beats_the_fit(form, power, prior):
     sequences, (s, low, high) = ragged(32, seed=1), prior
     fit = ImpreciseGeometric(s, (low, high), form).fit(sequences)

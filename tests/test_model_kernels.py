@@ -155,6 +155,7 @@ def test_the_nonparametric_draws_are_the_wrappers(x64):
         assert_allclose(times[times <= 30], data.times, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_chains_are_the_wrappers_and_say_when_they_are_cut_short(x64):
     post, theirs = nonparametric.posterior(PRIOR, DATA), MODEL.fit(LOG, "gibbs", seed=5, **SIZES)
 

@@ -112,6 +112,7 @@ def test_every_weibull_value_matches_the_reference(reference):
         check_faults(model.fit(data), 80, case)
 
 
+@pytest.mark.slow
 def test_a_gamma_prior_on_the_rate(ntds, exact):
     want = exact["gamma_hyperprior"]
     post = Nonparametric(1, priors.Gamma(want["shape"], want["rate"]), 200).fit(ntds)

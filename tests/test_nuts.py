@@ -22,7 +22,7 @@ from srmjax.priors import Gamma, LogNormal
 from srmjax_kernels._methods import nuts as nuts_chain
 
 FAMILIES = [m for m in vars(models).values() if isinstance(m, type) and hasattr(m, "curve")]
-QUICK = (models.GoelOkumoto, models.PowerLaw)
+QUICK = (models.GoelOkumoto,)
 DATA = musa("sys17g")
 
 
@@ -46,6 +46,7 @@ def test_nuts_agrees_with_exact(family):
 
 
 @pytest.mark.filterwarnings("ignore:the prior decides")
+@pytest.mark.slow
 def test_new_data_and_priors_do_not_compile_and_improper_priors_work(monkeypatch):
     models.GoelOkumoto().fit(DATA, method="nuts")
     monkeypatch.setattr(nuts_chain, "_density", None)  # tracing again would call it

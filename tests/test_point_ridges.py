@@ -87,6 +87,7 @@ def test_a_curve_that_closes_in_on_one_interval_has_no_peak():
     assert fit.log_likelihood == pytest.approx([stats.poisson.logpmf(m, m) for m in (1, 2)] * 29, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_frechet_says_that_it_stops_short():
     fit = models.Frechet().mle(RISING)
     assert fit.status == "no-finite-optimum" and "lower bound" in fit.message
@@ -95,6 +96,7 @@ def test_frechet_says_that_it_stops_short():
 
 @pytest.mark.parametrize("family", TRUNCATED)
 @pytest.mark.parametrize("counts", [[30, 9, 5, 3, 2, 2, 1, 1], [2, 2, 3, 5, 12, 40]])
+@pytest.mark.slow
 def test_rounding_does_not_flatter_a_truncated_ridge(family, counts):
     """Both series are more convex than an exponential, which is then the limit, or near it."""
     data = FailureCounts(counts)

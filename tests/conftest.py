@@ -18,7 +18,7 @@ def pytest_configure(config):
     jax.config.update("jax_compilation_cache_dir", str(config.rootpath / ".jax_cache"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     os.environ["SRMJAX_CACHE_DIR"] = str(config.rootpath / ".jax_cache" / "commands")
-    _cache.enable()  # the first command to run would do so, and every kernel before it would be compiled twice
+    _cache.enable()  # else the first command would, and the kernels before it be compiled twice
     # The rest is tracing, which walks pytest's deep stack and leaves much for the collector to scan.
     jax.config.update("jax_traceback_in_locations_limit", 0)
     jax.config.update("jax_include_full_tracebacks_in_locations", False)

@@ -18,8 +18,9 @@ def fit(problem: ModelAndData) -> CurvePosterior:
 
     def for_draws() -> LazyPosteriors:
         # Draws are uniform within a cell, so they need smaller cells than an integral does.
-        fine, sizes = exact_posteriors(problem.shape, problem.groups, problem.outer, share=False), own_sizes
-        fine.level[:] = np.where(nodes() == sizes[-1], len(sizes) - 1, max(len(sizes) - 2, 0))
+        fine = exact_posteriors(problem.shape, problem.groups, problem.outer, share=False)
+        finest = len(own_sizes) - 1
+        fine.level[:] = np.where(nodes() == own_sizes[-1], finest, max(finest - 1, 0))
         return fine
 
     def nodes() -> np.ndarray:

@@ -16,9 +16,10 @@ from srmjax._errors import DataError, error_of, kind_of, warn
 Piece = TypeVar("Piece")
 Answer = TypeVar("Answer")
 
+_Said = tuple[str, type[Warning], Any, float | None]  # a warning: its text, class, kind and error
+
 _CONNECT_SECONDS = 10
 # A worker runs one piece at a time, since a piece keeps all its cores busy and warnings are global.
-_Said = tuple[str, type[Warning], Any, float | None]  # a warning: its text, class, kind and error
 _turn = threading.Lock()
 
 

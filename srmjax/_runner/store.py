@@ -14,7 +14,6 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from threading import Lock
 from typing import Any
 
 import jax
@@ -81,16 +80,14 @@ class Store:
     def __init__(self, root: Path) -> None:
         self._folder = root / _fingerprint()
         self._loaded: dict[Any, Callable[..., Any]] = {}
-        self._locks: dict[Any, Lock] = {}
 
     def executable(self, name: Any, function: Any, args: tuple[Any, ...]) -> Callable[..., Any]:
         """The jitted `function`, which `name` identifies, compiled for these arguments."""
         leaves, tree = jax.tree.flatten(args)
         types = tuple((leaf.shape, str(leaf.dtype), getattr(leaf, "weak_type", False)) for leaf in leaves)
         key = name, tree, types
-        with self._locks.setdefault(key, Lock()):  # threads that want the same kernel compile it once
-            if key not in self._loaded:
-                self._loaded[key] = self._find(key, function, args)
+        if key not in self._loaded:
+            self._loaded[key] = self._find(key, function, args)
         return self._loaded[key]
 
     def _find(self, key: Any, function: Any, args: tuple[Any, ...]) -> Callable[..., Any]:

@@ -5,7 +5,6 @@ import signal
 import socket
 import sys
 import tomllib
-import warnings
 
 import pandas as pd
 import pytest
@@ -83,7 +82,7 @@ def test_errors_and_warnings_come_back(client):
         study.summarize(MODEL, MODEL.simulate(60, 64, bins=8), "best", scheduler=client)
 
     def warning(x):
-        warnings.warn(f"{x} is odd", FitWarning, stacklevel=1)
+        warn(f"{x} is odd")
 
     with pytest.warns(FitWarning, match="1 is odd"):
         list(map_pieces(warning, [1], client))

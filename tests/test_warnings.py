@@ -1,7 +1,8 @@
 """Warnings are told apart by their fields, and never by their words."""
 
 import pickle
-import warnings
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier
 
 import numpy as np
 import pytest
@@ -9,8 +10,8 @@ import pytest
 import srmjax
 from srmjax import DataError, FitWarning, models, study
 from srmjax._cli import main
-from srmjax._errors import error_of, kind_of, warn
-from srmjax._runner import LazyPosteriors, Recipe
+from srmjax._errors import error_of, held_warnings, kind_of, warn
+from srmjax._runner import LazyPosteriors, Recipe, in_threads
 from srmjax.plots._canvas import ignoring_invisible_errors
 
 
@@ -24,15 +25,34 @@ def test_fields_survive_pickling():
         warn("rough", kind="quadrature", error=0.25)
     copy = pickle.loads(pickle.dumps(caught[0]))
     assert (copy.category, str(copy.message), copy.filename) == (FitWarning, "rough", __file__)
-    assert (kind_of(copy), error_of(copy)) == ("quadrature", 0.25)
+    assert (kind_of(copy.message), error_of(copy.message)) == ("quadrature", 0.25)
 
 
 def test_a_plot_drops_only_warnings_of_errors_too_small_to_see():
     with pytest.warns(FitWarning) as caught, ignoring_invisible_errors():
         for error in (0.004, 0.02, np.nan):
             answer_with_error(error)
-        warnings.warn("your data may be off by 0.001", FitWarning, stacklevel=1)
+        warn("your data may be off by 0.001")
     assert [str(w.message).split()[-1] for w in caught] == ["0.02", "nan", "0.001"]
+
+
+def test_holding_warnings_affects_one_thread_and_those_that_work_for_it():
+    inside, done = Barrier(2), Barrier(2)
+
+    def hold():
+        with held_warnings() as held:
+            inside.wait()
+            list(in_threads(warn, ["first", "second"]))
+            done.wait()
+        return sorted(map(str, held))
+
+    with pytest.warns(FitWarning) as caught, ThreadPoolExecutor(1) as pool:
+        other = pool.submit(hold)
+        inside.wait()
+        warn("ours")
+        done.wait()
+    assert other.result() == ["first", "second"]
+    assert [str(w.message) for w in caught] == ["ours"]
 
 
 def test_pieces_that_warn_alike_warn_once():

@@ -1,13 +1,12 @@
 """The data sets of a batch: files, the files of a folder, sheets, or groups of rows."""
 
 import os
-import warnings
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from srmjax._cli import _output, _results
 from srmjax._data import Data
-from srmjax._errors import DataError, DataWarning
+from srmjax._errors import DataError, held_warnings
 from srmjax._readers import LayoutError, Options, listing, name_of, printable, read_many
 from srmjax.models._discrete_runs import as_runs
 
@@ -43,8 +42,7 @@ def files_in(paths: list[str], out: Path | None) -> list[str]:
 def entries_in(file: str, options: Options, by: str | None) -> list[Entry]:
     """A file's data sets, or why it has none. A sheet without failure data is reported as skipped."""
     entries, skipped, source = [], [], printable(name_of(file))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
+    with held_warnings() as caught:
 
         def add(name: str, found: Data | DataError) -> None:
             try:
@@ -52,9 +50,7 @@ def entries_in(file: str, options: Options, by: str | None) -> list[Entry]:
                     as_runs(found)  # checked now, since in the batch one bad data set would stop all
             except DataError as error:
                 found = error
-            data, said = (
-                (None, [found]) if isinstance(found, DataError) else (found, [w.message for w in caught])
-            )
+            data, said = (None, [found]) if isinstance(found, DataError) else (found, caught)
             name = name.encode(errors="backslashreplace").decode()  # a file's name need not be Unicode
             entries.append(Entry(name, source, data, "; ".join(map(str, said))))
 

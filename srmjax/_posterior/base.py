@@ -1,6 +1,5 @@
 """What every posterior offers, whatever the model and the method."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from srmjax import _validate
-from srmjax._errors import DataError, FitWarning, warn
+from srmjax._errors import DataError, FitWarning, held_warnings, warn
 from srmjax._posterior.marginal import Marginal, Values
 from srmjax._validate import Floats
 from srmjax_kernels import Status
@@ -27,8 +26,7 @@ def labels(codes: np.ndarray, shape: tuple[int, ...]) -> Any:
 
 
 def _refit(model: Any, data: Any, method: str | None, options: dict[str, Any]) -> "Posterior":
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # the first fit gave them, and `notes` has them
+    with held_warnings(FitWarning):  # the first fit gave them, and `notes` has them
         return model.fit(data, method, **options)
 
 

@@ -3,7 +3,6 @@
 import pickle
 import sys
 import threading
-import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
@@ -11,15 +10,13 @@ from contextlib import ExitStack
 from functools import lru_cache
 from typing import Any, TypeVar
 
-from srmjax._errors import DataError, error_of, kind_of, warn
+from srmjax._errors import DataError, held_warnings, issue
 
 Piece = TypeVar("Piece")
 Answer = TypeVar("Answer")
 
-_Said = tuple[str, type[Warning], Any, float | None]  # a warning: its text, class, kind and error
-
 _CONNECT_SECONDS = 10
-# A worker runs one piece at a time, since a piece keeps all its cores busy and warnings are global.
+# A worker runs one piece at a time, since a piece keeps all its cores busy.
 _turn = threading.Lock()
 
 
@@ -72,11 +69,11 @@ def _connect(address: Any) -> Any:
 
 def _on_cluster(client: Any, function: bytes, pieces: Iterable[Any]) -> Iterator[Any]:
     pending: deque[Any] = deque()
-    caught: dict[_Said, None] = {}
+    caught: dict[str, Warning] = {}
 
     def oldest() -> Any:
-        answer, messages = pending.popleft().result()
-        caught.update(dict.fromkeys(messages))
+        answer, said = pending.popleft().result()
+        caught.update({str(warning): warning for warning in said})
         return answer
 
     def workers() -> int:
@@ -99,8 +96,8 @@ def _on_cluster(client: Any, function: bytes, pieces: Iterable[Any]) -> Iterator
             yield oldest()
     finally:
         pending.clear()  # Dask drops the tasks that no future refers to
-    for message, category, kind, error in caught:
-        warn(message, category, kind=kind, error=error)
+    for warning in caught.values():
+        issue(warning)
 
 
 @lru_cache(maxsize=8)
@@ -109,9 +106,7 @@ def _unpickled(function: bytes) -> Callable[[Any], Any]:
     return pickle.loads(function)
 
 
-def srmjax_piece(function: bytes, piece: bytes) -> tuple[Any, list[_Said]]:
+def srmjax_piece(function: bytes, piece: bytes) -> tuple[Any, list[Warning]]:
     """What a worker runs. Dask's dashboard shows its name."""
-    with _turn, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        answer = _unpickled(function)(pickle.loads(piece))
-    return answer, [(str(one.message), one.category, kind_of(one), error_of(one)) for one in caught]
+    with _turn, held_warnings() as said:
+        return _unpickled(function)(pickle.loads(piece)), said

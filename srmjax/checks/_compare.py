@@ -1,6 +1,5 @@
 """Many models on one log of failures, in one table."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -9,7 +8,7 @@ import numpy as np
 
 from srmjax import _inference, models
 from srmjax._data import Data
-from srmjax._errors import DataError, FitWarning
+from srmjax._errors import DataError, FitWarning, held_warnings
 from srmjax._inference import exact
 from srmjax._inference.model_and_data import ModelAndData
 from srmjax._runner import in_threads, progress
@@ -46,8 +45,8 @@ def compare(data: Data, candidates: Iterable[NHPP] | Mapping[str, NHPP] | None =
     _, counts = observations(data)
     start = min(int(np.searchsorted(np.cumsum(counts), data.n_failures / 2)) + 1, len(counts) - 1)
     rows: list[Row] = []
-    with warnings.catch_warnings(), progress(len(named), "models to compile and fit") as report:
-        warnings.simplefilter("ignore", FitWarning)  # the table has a place for them
+    # The table has a place for the warnings.
+    with held_warnings(FitWarning), progress(len(named), "models to compile and fit") as report:
         # A first run is mostly compiling, which releases the interpreter's lock.
         for row in in_threads(lambda model: _row(model, data, start), list(named.values())):
             rows.append(row)

@@ -1,6 +1,5 @@
 """The nonparametric order-statistic model."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from srmjax import _validate, priors
 from srmjax._batch import Batch
 from srmjax._data import Data
-from srmjax._errors import DataError, FitWarning
+from srmjax._errors import DataError, FitWarning, held_warnings
 from srmjax._inference.nonparametric.gibbs import Sampler
 from srmjax._inference.nonparametric.inputs import Inputs
 from srmjax._inference.nonparametric.posterior import NonparametricPosterior
@@ -93,8 +92,7 @@ class Nonparametric:
 
         def row(changed: str, **change: Any) -> dict[str, Any]:
             settings = base | change
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", FitWarning)  # the table says the same, and has each status
+            with held_warnings(FitWarning):  # the table says the same, and has each status
                 post = Nonparametric(**settings, faults=prior.faults).fit(data)
             left = post.remaining()
             return {

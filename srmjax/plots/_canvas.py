@@ -1,7 +1,6 @@
 """What the plots share: axes, labels, time, and bands."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from srmjax._data import SECONDS_IN, Data, date_at
-from srmjax._errors import DataError, FitWarning, error_of
+from srmjax._errors import DataError, error_of, held_warnings, issue
 from srmjax._posterior.marginal import Marginal
 from srmjax._readers import printable
 from srmjax._validate import Floats
@@ -87,12 +86,11 @@ def thinned(size: int, most: int = 2000) -> np.ndarray:
 @contextmanager
 def ignoring_invisible_errors() -> Iterator[None]:
     """Drop warnings of numerical errors that no plot would show. They arise where a curve is all but 0."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", FitWarning)
+    with held_warnings() as held:
         yield
-    for w in caught:
-        if (error := error_of(w)) is None or not error < _VISIBLE:
-            warnings.warn_explicit(w.message, w.category, w.filename, w.lineno)
+    for warning in held:
+        if (error := error_of(warning)) is None or not error < _VISIBLE:
+            issue(warning)
 
 
 def quantiles(marginal: Marginal, level: float) -> Floats:

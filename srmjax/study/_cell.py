@@ -1,6 +1,5 @@
 """One point of a study's grid, and the work on a run of its replicates."""
 
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from srmjax import models
 from srmjax._batch import Batch
-from srmjax._errors import FitWarning
+from srmjax._errors import FitWarning, held_warnings
 from srmjax._inference import simulate
 from srmjax.study import _fields
 
@@ -115,8 +114,7 @@ def replicates(piece: Piece) -> "pd.DataFrame":
 
 
 def _fitted(cell: Cell, batch: Batch, method: str) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # each replicate's status is kept, and failures counted
+    with held_warnings(FitWarning):  # each replicate's status is kept, and failures counted
         if method == "mle":
             return cell.fitted.mle(batch)
         seed = {"seed": cell.seed} if method == "gibbs" else {}

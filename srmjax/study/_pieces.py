@@ -1,12 +1,11 @@
 """Work in many pieces that reads as one job: one progress bar, and each kind of warning once."""
 
-import warnings
 from collections.abc import Callable, Generator, Hashable, Iterable
 from contextlib import closing
 from functools import partial
 from typing import Any
 
-from srmjax._errors import FitWarning, kind_of, warn
+from srmjax._errors import held_warnings, kind_of, warn
 from srmjax._runner import map_pieces, progress
 
 # A name for the piece in warnings, the number of data sets in it, and what the function takes.
@@ -35,7 +34,6 @@ def answers(
 def _watched(function: Callable[[Any], Any], piece: Labelled) -> tuple[int, Any, dict[Any, str]]:
     """The piece's size, its answer, and one warning of each kind that it gave."""
     label, size, argument = piece
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", FitWarning)
+    with held_warnings() as held:
         answer = function(argument)
-    return size, answer, {(kind_of(w), w.category): f"{label}: {w.message}" for w in caught}
+    return size, answer, {(kind_of(warning), type(warning)): f"{label}: {warning}" for warning in held}

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from srmjax._errors import DataError
+from srmjax._files import write_whole
 from srmjax._readers import as_text
-from srmjax.study._folder import write_whole
 
 Columns = dict[str, Any]
 
@@ -86,5 +86,5 @@ def save(columns: Columns, out: Path) -> None:
 def write(out: Path, content: bytes) -> None:
     try:
         write_whole(out.resolve(), content)
-    except OSError as error:  # drop the advice on resuming, which is for studies
+    except OSError as error:  # name the file as the user did
         raise OSError(error.errno, os.strerror(error.errno or 0), str(out)) from None

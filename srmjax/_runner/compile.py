@@ -49,9 +49,10 @@ def rowwise(
     name = kernel, tuple(static.items()), devices > 1 and rows % devices == 0, size, compact
 
     def run() -> Any:
-        if _folders and devices == 1:
-            return _store(_folders[-1]).executable(name, _compiled(*name), args)(*args)
-        return _compiled(*name)(*args)
+        function = _compiled(*name)
+        if _folders:
+            function = _store(_folders[-1]).executable(name, function, args)
+        return function(*args)
 
     # Threads that reach a new kernel together would each compile it, so the first goes alone.
     if (call := hash((name, structure, *(leaf.shape for leaf in leaves)))) not in _called:

@@ -9,8 +9,11 @@ import hashlib
 import io
 import os
 import pickle
+import platform
 import re
-import tempfile
+import stat
+import sys
+import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -20,8 +23,11 @@ import jax
 import jaxlib
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
+from jax.sharding import NamedSharding
 
 import srmjax_kernels
+from srmjax._errors import warn
+from srmjax._files import UNFINISHED, write_whole
 from srmjax_kernels import families
 from srmjax_kernels.forecast import TREND
 
@@ -29,6 +35,12 @@ from srmjax_kernels.forecast import TREND
 _NAMED = {"TREND": TREND} | {name: getattr(families, name) for name in families.__all__}
 _CURVES = {id(curve): name for name, curve in _NAMED.items()}
 _JITTED: Any = type(jax.jit(abs))
+
+_DIGITS = 32
+_MOST_BYTES, _MOST_SECONDS = 2**30, 30 * 86_400  # in the store, and since an entry's last use
+_USER = os.getuid() if hasattr(os, "getuid") else None
+_NO_WAITING = getattr(os, "O_NONBLOCK", 0)  # on a named pipe in an entry's place
+_PROCESSOR_FACTS = "vendor_id", "cpu family", "model", "flags", "CPU ", "Features", "isa"
 
 
 class _Pickler(pickle.Pickler):
@@ -54,18 +66,31 @@ def _pickled(value: Any) -> bytes:
 
 
 def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:32]
+    return hashlib.sha256(data).hexdigest()[:_DIGITS]
+
+
+def _processor() -> list[str]:
+    """Its model and its instruction sets. Machines that share a home folder may differ in either."""
+    try:
+        lines = Path("/proc/cpuinfo").read_text().partition("\n\n")[0].splitlines()
+    except OSError:  # nothing tells machines apart but their names
+        return [*platform.uname()]
+    return [platform.machine(), *(line for line in lines if line.startswith(_PROCESSOR_FACTS))]
 
 
 def _fingerprint() -> str:
-    """Of all that a compiled kernel depends on, besides its call."""
+    """Of all that a compiled kernel depends on, besides its call. Each user has a folder of their own too."""
     roots = Path(__file__).parents[1], Path(srmjax_kernels.__file__).parent
     sources = [path.read_bytes() for root in roots for path in sorted(root.rglob("*.py"))]
-    machine = np.show_config(mode="dicts")["SIMD Extensions"], [d.device_kind for d in jax.local_devices()]
-    settings = os.environ.get("XLA_FLAGS"), jax.config.values["jax_default_prng_impl"]
-    return _digest(
-        b"".join(sources) + repr((jax.__version__, jaxlib.__version__, machine, settings)).encode()
-    )
+    devices = [(device.device_kind, device.client.platform_version) for device in jax.local_devices()]
+    versions = sys.version, jax.__version__, jaxlib.__version__, np.__version__
+    facts = versions, _processor(), devices, os.environ.get("XLA_FLAGS"), _USER
+    return _digest(b"".join(sources) + repr(facts).encode())
+
+
+def _private(status: os.stat_result) -> bool:
+    """Whether nobody but this user can have written a file or folder. Windows keeps a user's own private."""
+    return _USER is None or (status.st_uid == _USER and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH))
 
 
 @cache
@@ -75,17 +100,25 @@ def _set_up_lapack() -> None:
 
 
 class Store:
-    """A folder of executables. A damaged or unwritable one only costs a compilation."""
+    """A folder of executables. A damaged or unwritable one only costs a compilation.
+
+    Loading an entry runs its code, so one that anyone else could have written is never loaded.
+    """
 
     def __init__(self, root: Path) -> None:
         self._folder = root / _fingerprint()
         self._loaded: dict[Any, Callable[..., Any]] = {}
+        self._pruned = False
+        with contextlib.suppress(OSError):
+            if not _private(self._folder.stat()):
+                warn(
+                    f"others can write to {self._folder}, so no kernel is kept there: delete it", UserWarning
+                )
 
     def executable(self, name: Any, function: Any, args: tuple[Any, ...]) -> Callable[..., Any]:
         """The jitted `function`, which `name` identifies, compiled for these arguments."""
         leaves, tree = jax.tree.flatten(args)
-        types = tuple((leaf.shape, str(leaf.dtype), getattr(leaf, "weak_type", False)) for leaf in leaves)
-        key = name, tree, types
+        key = name, tree, tuple(map(_type, leaves))
         if key not in self._loaded:
             self._loaded[key] = self._find(key, function, args)
         return self._loaded[key]
@@ -93,24 +126,69 @@ class Store:
     def _find(self, key: Any, function: Any, args: tuple[Any, ...]) -> Callable[..., Any]:
         try:
             path = self._folder / _digest(_pickled(key))
-        except (pickle.PicklingError, AttributeError):  # a user's own curve has no lasting name
+        except (pickle.PicklingError, AttributeError, TypeError):  # a user's own curve has no lasting name
             return function
         with contextlib.suppress(Exception):
-            stored = path.read_bytes()
-            if stored[:32].decode() == _digest(stored[32:]):
-                needs_lapack, (code, inputs, outputs) = _Unpickler(io.BytesIO(stored[32:])).load()
-                if needs_lapack:
-                    _set_up_lapack()
-                return deserialize_and_load(code, inputs, outputs, execution_devices=jax.local_devices()[:1])
+            return self._load(path)
         lowered = function.lower(*args)
-        compiled, outside = lowered.compile(), re.findall(r"custom_call @(\w+)", lowered.as_text())
+        compiled, outside = lowered.compile(), re.findall(r"custom_call @([\w.]+)", lowered.as_text())
         # Lowering sets up the outside code that a kernel calls, and a stored kernel is never lowered.
-        if not all(target.startswith("lapack_") for target in outside):
-            return compiled
-        with contextlib.suppress(OSError):
-            content = _pickled((bool(outside), serialize(compiled)))
-            self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as file:
-                file.write(_digest(content).encode() + content)
-            os.replace(file.name, path)
+        if all(target.startswith("lapack_") for target in outside):
+            devices = [device.id for device in compiled.runtime_executable().local_devices()]
+            with contextlib.suppress(OSError):
+                self._save(path, _pickled((bool(outside), devices, serialize(compiled))))
         return compiled
+
+    def _load(self, path: Path) -> Callable[..., Any]:
+        # The open file is what is checked, so that it cannot be swapped in between.
+        with open(path, "rb", opener=lambda name, flags: os.open(name, flags | _NO_WAITING)) as file:
+            if not (_private(self._folder.stat()) and _private(os.fstat(file.fileno()))):
+                raise PermissionError(path)
+            seal, content = file.read(_DIGITS), file.read()
+        if seal != _seal(path, content):
+            raise ValueError(f"{path} is damaged")
+        with contextlib.suppress(OSError):
+            os.utime(path)  # for `_prune`
+        needs_lapack, devices, executable = _Unpickler(io.BytesIO(content)).load()
+        if needs_lapack:
+            _set_up_lapack()
+        by_id = {device.id: device for device in jax.local_devices()}
+        return deserialize_and_load(*executable, execution_devices=[by_id[number] for number in devices])
+
+    def _save(self, path: Path, content: bytes) -> None:
+        if not self._pruned:
+            self._pruned = True
+            _prune(self._folder.parent)
+        self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if _private(self._folder.stat()):
+            write_whole(path, _seal(path, content) + content, mode=0o600)
+
+
+def _type(leaf: Any) -> tuple[Any, ...]:
+    """What JAX compiles for. An array that is spread over devices must come spread in the same way."""
+    spread = str(leaf.sharding.spec) if isinstance(getattr(leaf, "sharding", None), NamedSharding) else None
+    return leaf.shape, str(leaf.dtype), getattr(leaf, "weak_type", False), spread
+
+
+def _seal(path: Path, content: bytes) -> bytes:
+    """Shows damage, and an entry that lies under another's name."""
+    return _digest(path.name.encode() + content).encode()
+
+
+def _prune(root: Path) -> None:
+    """Remove entries that have long been unused, and the least recently used of too many.
+
+    The folder may hold other things, so only this user's files with names like ours are touched.
+    """
+    entries, ours = [], "[0-9a-f]" * _DIGITS
+    for path in (path for name in (ours, UNFINISHED) for path in root.glob(f"{ours}/{name}")):
+        with contextlib.suppress(OSError):
+            if _private(status := path.lstat()) and not path.parent.is_symlink():
+                entries.append((status.st_mtime, status.st_size, path))
+    total = 0
+    for used, size, path in sorted(entries, reverse=True):
+        total += size
+        if total > _MOST_BYTES or used < time.time() - _MOST_SECONDS:
+            with contextlib.suppress(OSError):
+                path.unlink()
+                path.parent.rmdir()  # if that was its last

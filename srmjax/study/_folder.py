@@ -8,14 +8,14 @@ import hashlib
 import json
 import os
 import re
-import uuid
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from srmjax import _files
 from srmjax._errors import DataError
 from srmjax.study._plan import Plan, plan
 
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 _MANIFEST = "study.json"
 _PART = re.compile(r"cell-(\d+)-from-(\d+)-to-(\d+)\.parquet")
-_UNFINISHED = ".srmjax-*.tmp"  # readers of Parquet folders skip names that start with a dot
 _COLUMNS = {
     **dict.fromkeys(("cell", "replicate"), "int64"),
     **dict.fromkeys(("method", "parameter"), "string"),
@@ -43,20 +42,12 @@ class Part(NamedTuple):
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """Write atomically: after a kill, a full disk or a power cut, `path` is complete or as it was."""
-    temporary = path.with_name(_UNFINISHED.replace("*", uuid.uuid4().hex))
+    """As `_files.write_whole`, with advice for a study."""
     try:
-        with open(temporary, "xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, path)
+        _files.write_whole(path, content)
     except OSError as error:
         advice = f"{error.strerror}. Finished parts are safe: mend this, and run the study again to resume"
         raise OSError(error.errno, advice, str(path)) from None
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
 
 
 def stored_plan(path: Path) -> Plan:
@@ -97,9 +88,12 @@ class Folder:
                         f"{self.path} holds a study with another spec (it differs in {', '.join(changed)}): "
                         "choose another folder"
                     )
-            elif any(not entry.match(_UNFINISHED) for entry in self.path.iterdir()):
+            elif any(not entry.match(_files.UNFINISHED) for entry in self.path.iterdir()):
                 raise DataError(f"{self.path} is not empty and holds no study: choose a new or empty folder")
-            for leftover in [*self.path.glob(_UNFINISHED), *self.path.glob(f"parts/{_UNFINISHED}")]:
+            for leftover in [
+                *self.path.glob(_files.UNFINISHED),
+                *self.path.glob(f"parts/{_files.UNFINISHED}"),
+            ]:
                 leftover.unlink(missing_ok=True)
             yield
 

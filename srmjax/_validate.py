@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from jax.errors import TracerArrayConversionError
 from numpy.typing import ArrayLike, NDArray
 
 from srmjax._errors import DataError
@@ -19,6 +20,11 @@ def floats(values: ArrayLike, name: str) -> Floats:
         if np.ma.is_masked(values) or np.asarray(values).dtype.kind in "mMc":
             raise TypeError("found dates, durations, masked or complex values")
         return np.asarray(values, dtype=np.float64)
+    except TracerArrayConversionError:
+        raise DataError(
+            f"{name} is being traced by JAX, and srmjax needs its value: under jit, vmap or grad, "
+            "use srmjax_kernels"
+        ) from None
     except (TypeError, ValueError, OverflowError) as error:
         raise DataError(f"{name} must be numbers ({error})") from None
 

@@ -17,7 +17,7 @@ from srmjax._inference.draws import checked_sizes, sampled_posterior
 from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.stated_model import StatedModel, checked_prior, is_numpyro
-from srmjax._runner import Rows, keys, map_rows, rowwise
+from srmjax._runner import Rows, keys, map_rows, own_settings, rowwise
 from srmjax_kernels import Status, log_constant, log_likelihood, nuts, nuts_target
 
 _MAX_WARMUP = 10**6
@@ -42,12 +42,11 @@ def fit(
     nuts_priors.check(spec)
     problem.improper_rows()
     group, laws = problem.groups[0], [law if is_numpyro(law) else None for law in spec.priors.values()]
-    with jax.enable_x64(True):
+    with own_settings():
         if isinstance(scale := spec.priors[spec.names[0]], priors.LogNormal):
             laws[0] = nuts_priors.as_numpyro(scale)
         model, data = _first(group.take(np.arange(1)))
-        target = nuts_target(model, data, laws)
-    target = jax.tree.map(lambda x: np.asarray(x, np.float64)[None], target)
+        target = jax.tree.map(lambda x: np.asarray(x, np.float64)[None], nuts_target(model, data, laws))
 
     def run(rows: Rows) -> Any:
         return rowwise(nuts, keys(seed, rows), target, draws=draws, warmup=warmup)

@@ -12,7 +12,7 @@ import numpy as np
 
 from srmjax import priors
 from srmjax._errors import DataError
-from srmjax._validate import Floats
+from srmjax._validate import Floats, floats
 from srmjax_kernels import Curve, GammaPrior, LogNormalPrior, Model, NormalPrior, default_prior, lattice_sizes
 
 _KERNEL_FORMS: dict[type, Any] = {
@@ -121,8 +121,9 @@ def checked_prior(name: str, kind: str, prior: Any) -> Any:
         raise DataError(
             f"the prior of {name} is {prior!r}: give one from srmjax.priors, one from NumPyro, or a number"
         )
+    prior = float(floats(prior, name))  # type: ignore[arg-type]
     if not math.isfinite(prior) or (prior <= 0 and kind not in _SIGNED):
         raise DataError(
             f"{name} is fixed at {prior}: it must be finite{'' if kind in _SIGNED else ' and positive'}"
         )
-    return float(prior)
+    return prior

@@ -6,6 +6,7 @@ from srmjax._runner.cluster import map_pieces
 from srmjax._runner.compile import keep_in, rowwise
 from srmjax._runner.posteriors import LazyPosteriors, Recipe
 from srmjax._runner.progress import progress
+from srmjax._runner.settings import own_settings
 from srmjax._runner.threads import in_threads
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "map_blocks",
     "map_pieces",
     "map_rows",
+    "own_settings",
     "progress",
     "rowwise",
 ]

@@ -1,6 +1,5 @@
 """Running a kernel over many data sets: in float64, in chunks of a few fixed sizes, on every device."""
 
-import os
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from srmjax._runner.compile import rowwise
 from srmjax._runner.progress import progress
+from srmjax._runner.settings import own_settings
 from srmjax._runner.threads import in_threads
 
 Rows = NDArray[np.intp]
@@ -17,7 +17,6 @@ Rows = NDArray[np.intp]
 # Array elements in a chunk: on a CPU few enough to stay in cache, elsewhere enough to fill the device.
 _CPU_ELEMENTS, _ACCELERATOR_ELEMENTS = 2**18, 2**25
 WHOLE_CORE = _CPU_ELEMENTS  # the cost of a row that should have a call, and so a core, to itself
-_owner: list[int] = []  # the process that first ran a kernel
 
 
 def keys(seed: int, rows: Rows) -> jax.Array:
@@ -38,15 +37,6 @@ def _chunk_size(n_rows: int, cost: int) -> int:
     return devices * min(size, 2 ** max(0, (budget // cost).bit_length() - 1))
 
 
-def _refuse_fork() -> None:
-    _owner[:] = _owner or [os.getpid()]
-    if _owner[0] != os.getpid():
-        raise RuntimeError(
-            "this process was forked from one that had already run JAX, whose threads do not survive a "
-            'fork. Start workers with multiprocessing.get_context("spawn"), or fit a srmjax.Batch instead'
-        )
-
-
 def map_rows(function: Callable[[Rows], Any], rows: Rows, cost: int, among: int = 0) -> Any:
     """Join `function(chunk)` over chunks of `rows`, as NumPy arrays with a leading axis of rows.
 
@@ -54,9 +44,8 @@ def map_rows(function: Callable[[Rows], Any], rows: Rows, cost: int, among: int 
     fill up. If the rows are a few `among` many, chunks have the size that suits the many, so that how few
     they are compiles nothing new. Work that lasts shows its progress on a terminal.
     """
-    _refuse_fork()
     if max(len(rows), among) == 1:
-        with jax.enable_x64(True):
+        with own_settings():
             return jax.tree.map(np.array, function(rows))
     size = _chunk_size(max(len(rows), among), cost)
     # glibc returns freed memory to the system unless it has seen a block half as large, and faulting it
@@ -65,7 +54,7 @@ def map_rows(function: Callable[[Rows], Any], rows: Rows, cost: int, among: int 
 
     def work(start: int) -> Any:
         chunk = rows[np.minimum(np.arange(start, start + size), len(rows) - 1)]
-        with jax.enable_x64(True):
+        with own_settings():
             return jax.tree.map(lambda x: np.asarray(x)[: len(rows) - start], function(chunk))
 
     starts = range(0, len(rows), size)

@@ -9,6 +9,7 @@ import numpy as np
 
 from srmjax._errors import warn
 from srmjax._runner.chunks import Rows, map_rows
+from srmjax._runner.settings import own_settings
 from srmjax_kernels import TOLERANCE
 
 # Fresh memory costs as much as a cheap kernel does. So past a little, such a state is kept only once it
@@ -74,7 +75,7 @@ class LazyPosteriors:
 
     def _ask(self, query: Query, number: int, level: int, places: Rows) -> Any:
         part = self.parts[number]
-        with jax.enable_x64(True):
+        with own_settings():
             prepared = self._keep((number, level), lambda: part.prepare(level))
 
         def chunk(index: Rows) -> Any:

@@ -26,6 +26,9 @@ class Assessment(Predictive):
         self._asked, self._costs = asked, costs
         self.level = asked["level"]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Assessment, (self.data, self._asked, self._costs)
+
     def __repr__(self) -> str:
         return f"<Assessment of {self.data!r}>"
 

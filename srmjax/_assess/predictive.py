@@ -11,7 +11,7 @@ from srmjax import _validate
 from srmjax._batch import Batch
 from srmjax._data import Data
 from srmjax._errors import DataError, warn
-from srmjax._posterior.marginal import Marginal
+from srmjax._posterior.marginal import Marginal, picklable
 from srmjax._runner import LazyPosteriors, Recipe, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import Law, forecast, future_failures, release_time
@@ -43,6 +43,13 @@ class Predictive:
         # Binned apart, so that one compiled filter serves data of every kind and length.
         self._post = _run(forecast.fit, _run(forecast.binned, block.take(_ONE), elements=block.width))
         self._source = LazyPosteriors((), [Recipe(_ONE, lambda *_: self._post, (1,))])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Predictive, (self.data,)
+
+    @property
+    def _origin(self) -> "Predictive":
+        return self
 
     @cached_property
     def growth(self) -> float:
@@ -77,26 +84,31 @@ class Predictive:
             + "each half as likely as the last",
         }
 
+    @picklable
     def future_failures(self, horizon: ArrayLike) -> Marginal:
         """The number of failures in (end, end + horizon]."""
         horizon = _validate.nonnegative(horizon, "horizon")
         return self._marginal("future failures", future_failures, horizon, discrete=True)
 
+    @picklable
     def intensity(self, after: ArrayLike = 0.0) -> Marginal:
         """The failure rate after this much further testing."""
         return self._marginal("intensity", forecast.intensity, _validate.nonnegative(after, "after"))
 
+    @picklable
     def reliability(self, mission: ArrayLike, after: ArrayLike = 0.0) -> Marginal:
         """The chance of no failure in a mission that starts after this much further testing."""
         times = _validate.nonnegative(mission, "mission"), _validate.nonnegative(after, "after")
         return self._marginal("reliability", forecast.reliability, *times, support=(0, 1))
 
+    @picklable
     def remaining(self) -> Marginal:
         """The number of faults not yet found, given that it is finite. Warns if the data cannot bound it."""
         if doubt := self._why_no_total():
             warn(f"the data cannot bound the number of faults left: {doubt}")
         return self._faults_left()
 
+    @picklable
     def release_time(self, reliability: ArrayLike, mission: ArrayLike) -> Marginal:
         """The further test time after which a mission's reliability stays above the target; inf if never."""
         time = self._release_time(reliability, mission)

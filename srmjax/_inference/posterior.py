@@ -12,7 +12,7 @@ from srmjax import _validate, priors
 from srmjax._errors import INFLUENCE_LIMIT, PRIOR_DECIDES, DataError
 from srmjax._inference.model_and_data import ModelAndData
 from srmjax._posterior.base import Posterior
-from srmjax._posterior.marginal import Marginal, Values, on_nodes
+from srmjax._posterior.marginal import Marginal, Values, on_nodes, picklable
 from srmjax._runner import LazyPosteriors, Rows, rowwise
 from srmjax._trend import GROWTH, running_laplace
 from srmjax._validate import Floats
@@ -79,6 +79,7 @@ class CurvePosterior(Posterior):
     def priors(self) -> Mapping[str, Any]:  # type: ignore[override]
         return self._problem.priors
 
+    @picklable
     def remaining(self) -> Marginal:
         """The number of faults not yet found."""
         if not self._spec.curve.bounded:
@@ -87,28 +88,34 @@ class CurvePosterior(Posterior):
             "remaining", self._source(self.REMAINING), kernels.remaining, discrete=True
         )
 
+    @picklable
     def future_failures(self, horizon: ArrayLike) -> Marginal:
         """The number of failures in (end, end + horizon]."""
         horizon = _validate.nonnegative(horizon, "horizon")
         return self._marginal("future failures", kernels.future_failures, horizon, discrete=True)
 
+    @picklable
     def reliability(self, mission: ArrayLike) -> Marginal:
         """The chance of no failure in (end, end + mission]."""
         mission = _validate.nonnegative(mission, "mission")
         return self._marginal("reliability", kernels.reliability, mission, support=(0, 1))
 
+    @picklable
     def mean_value(self, t: ArrayLike) -> Marginal:
         """The expected number of failures by time t."""
         return self._marginal("mean value", kernels.mean_value, _validate.nonnegative(t, "t"))
 
+    @picklable
     def intensity(self, t: ArrayLike) -> Marginal:
         """The failure rate at time t."""
         return self._marginal("intensity", kernels.intensity, _validate.nonnegative(t, "t"))
 
+    @picklable
     def mtbf(self, t: ArrayLike) -> Marginal:
         """1 / intensity at time t. Its mean is often infinite; its median never is."""
         return self._marginal("MTBF", kernels.mtbf, _validate.nonnegative(t, "t"))
 
+    @picklable
     def release_time(self, reliability: ArrayLike, mission: ArrayLike) -> Marginal:
         """The further test time after which a mission's reliability stays above the target; inf if never."""
         target, mission = (

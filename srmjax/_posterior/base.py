@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from srmjax import _validate
 from srmjax._errors import DataError, FitWarning, held_warnings, warn
-from srmjax._posterior.marginal import Marginal, Values
+from srmjax._posterior.marginal import Marginal, Values, picklable
 from srmjax._validate import Floats
 from srmjax_kernels import Status
 
@@ -25,9 +26,29 @@ def labels(codes: np.ndarray, shape: tuple[int, ...]) -> Any:
     return _LABELS[codes].reshape(shape)[()]
 
 
+@dataclass(frozen=True)
+class Origin:
+    """A call of `model.fit`. It is pickled in the posterior's place, and is made again when it is loaded.
+
+    A posterior computes its answers on demand, so it holds little else, and fits are deterministic.
+    """
+
+    model: Any
+    data: Any
+    method: str | None
+    options: dict[str, Any]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _refit, (self.model, self.data, self.method, self.options)
+
+
 def _refit(model: Any, data: Any, method: str | None, options: dict[str, Any]) -> "Posterior":
     with held_warnings(FitWarning):  # the first fit gave them, and `notes` has them
         return model.fit(data, method, **options)
+
+
+def _itself(post: "Posterior") -> "Posterior":
+    return post
 
 
 class Posterior(ABC):
@@ -39,7 +60,7 @@ class Posterior(ABC):
 
     method: str
     priors: Mapping[str, Any]
-    _made_by: tuple[Any, Any, str | None, dict[str, Any]]  # the model, and the arguments of its `fit`
+    _origin: Origin | None = None  # set once the fit is over
 
     def __init__(self, model: str, names: tuple[str, ...], shape: tuple[int, ...], codes: np.ndarray) -> None:
         self._model, self._names, self._shape, self._codes = model, names, shape, codes
@@ -52,13 +73,13 @@ class Posterior(ABC):
         return f"<Posterior of {self._model} by {self.method}, {outcome}. Priors: {priors}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A posterior computes its answers on demand, and fits are deterministic.
-        return _refit, self._made_by
+        return _itself, (self._origin,)
 
     def __iter__(self) -> Iterator[str]:
         """The parameters' names."""
         return iter(self._names)
 
+    @picklable
     def __getitem__(self, name: str) -> Marginal:
         """A parameter's marginal."""
         if name not in self._names:

@@ -1,8 +1,9 @@
 """The posterior law of one quantity."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any, NamedTuple
+from copy import deepcopy
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -10,13 +11,14 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from srmjax import _validate
-from srmjax._errors import DataError, warn
+from srmjax._errors import DataError, held_warnings, warn
 from srmjax._runner import LazyPosteriors, Rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import Law
 
 # NumPy floats: a scalar where the shape is (), else an array.
 Values = Any
+_Method = TypeVar("_Method", bound=Callable[..., "Marginal"])
 
 
 class Linex(NamedTuple):
@@ -28,6 +30,23 @@ def on_nodes(kernel: Callable[..., Any], state: Any, *args: Any, **static: Any) 
     """`rowwise` for a kernel that passes over a posterior's nodes or draws a few times."""
     nodes = max(leaf.size // len(leaf) for leaf in jax.tree.leaves(state))
     return rowwise(kernel, state, *args, elements=nodes, **static)
+
+
+def picklable(method: _Method) -> _Method:
+    """Let the Marginal that a method returns be pickled as that call, made on its owner's `_origin`."""
+
+    @wraps(method)
+    def ask(owner: Any, *args: Any, **named: Any) -> Marginal:
+        marginal = method(owner, *args, **named)
+        marginal._call = owner._origin, method.__name__, *deepcopy((args, named))
+        return marginal
+
+    return ask  # type: ignore[return-value]
+
+
+def _ask_again(owner: Any, method: str, args: tuple[Any, ...], named: dict[str, Any]) -> "Marginal":
+    with held_warnings():  # the first call gave them
+        return getattr(owner, method)(*args, **named)
 
 
 def _estimate(law: Law, *x: Array, question: str) -> tuple[Array, Array]:
@@ -43,6 +62,8 @@ class Marginal:
     A result's shape is the batch's, then the quantity's argument's, then the method's argument's.
     A moment that does not exist is `inf`.
     """
+
+    _call: tuple[Any, ...]  # set by `picklable`
 
     def __init__(
         self,
@@ -75,6 +96,9 @@ class Marginal:
         if self._shape:
             return f"<Marginal of {self._name}, shape {self._shape}>"
         return f"<Marginal of {self._name}: mean {self.mean():.6g}, sd {self.std():.6g}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _ask_again, self._call
 
     def mean(self) -> Values:
         """The Bayes estimate under squared error."""

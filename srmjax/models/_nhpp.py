@@ -13,6 +13,7 @@ from srmjax._inference import point, simulate
 from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.stated_model import StatedModel, checked_prior
+from srmjax._posterior.base import Origin
 from srmjax._posterior.point import PointFit
 from srmjax_kernels import Curve
 
@@ -56,7 +57,7 @@ class NHPP:
         "vb" takes `tol` and `n_max`. The two samplers take `chains`, `draws`, `warmup` and `seed`.
         """
         post = _inference.fit(ModelAndData(self._spec, data), method, options)
-        post._made_by = self, data, method, options
+        post._origin = Origin(self, data, method, options)
         return post
 
     def mle(self, data: Data | Batch) -> PointFit:

@@ -14,6 +14,7 @@ from srmjax._inference.nonparametric.gibbs import Sampler
 from srmjax._inference.nonparametric.inputs import Inputs
 from srmjax._inference.nonparametric.posterior import NonparametricPosterior
 from srmjax._inference.nonparametric.prior import Prior
+from srmjax._posterior.base import Origin
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +58,7 @@ class Nonparametric:
         _validate.options(options, method, _METHODS[method])
         inputs = Inputs(self._prior, data)
         post = NonparametricPosterior(inputs, _METHODS[method](inputs, **options))
-        post._made_by = self, data, method, options
+        post._origin = Origin(self, data, method, options)
         return post
 
     def sensitivity(

@@ -12,7 +12,7 @@ from srmjax._inference.nonparametric import bands, predictive
 from srmjax._inference.nonparametric.gibbs import Sampler
 from srmjax._inference.nonparametric.inputs import Inputs
 from srmjax._posterior.base import Posterior
-from srmjax._posterior.marginal import Marginal, Values
+from srmjax._posterior.marginal import Marginal, Values, picklable
 from srmjax._runner import LazyPosteriors, Rows, keys, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import Status, nonparametric
@@ -62,20 +62,24 @@ class NonparametricPosterior(Posterior):
         if sampler:
             self._run(sampler)
 
+    @picklable
     def remaining(self) -> Marginal:
         """The number of faults not yet found. Its pmf(0) is the chance that none is left."""
         return self._count("remaining", nonparametric.remaining)
 
+    @picklable
     def reliability(self, mission: ArrayLike, *, given_remaining: bool = False) -> Marginal:
         """The chance of no failure in (end, end + mission]; or that chance, given that a fault remains."""
         arguments = _validate.nonnegative(mission, "mission"), bool(given_remaining)
         return Marginal("reliability", self._source, nonparametric.reliability, arguments, support=(0, 1))
 
+    @picklable
     def future_failures(self, horizon: ArrayLike) -> Marginal:
         """The number of failures in (end, end + horizon]."""
         horizon = _validate.nonnegative(horizon, "horizon")
         return self._count("future failures", nonparametric.future_failures, horizon)
 
+    @picklable
     def discovery_cdf(self, t: ArrayLike) -> Marginal:
         """F(t), the chance that a fault is found by time t.
 
@@ -84,6 +88,7 @@ class NonparametricPosterior(Posterior):
         """
         return self._discovered("F", nonparametric.discovery_cdf, t, 1)
 
+    @picklable
     def mean_value(self, t: ArrayLike) -> Marginal:
         """N F(t), the expected number of failures by time t in a test like this one."""
         return self._discovered("mean value", nonparametric.mean_value, t, self._inputs.n_max.max())

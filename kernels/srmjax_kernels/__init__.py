@@ -15,6 +15,7 @@ from srmjax_kernels._laws.posterior import (
     release_time,
     reliability,
     remaining,
+    typical_values,
 )
 from srmjax_kernels._methods.base import parameter
 from srmjax_kernels._methods.draws import from_draws
@@ -37,9 +38,11 @@ from srmjax_kernels._numerics.variates import (
     sample_poisson,
     sample_truncated_gamma,
 )
-from srmjax_kernels._process.compress import compress_times
+from srmjax_kernels._process.compress import compress_times, compression_error
+from srmjax_kernels._process.conflict import prior_deviance, prior_share
 from srmjax_kernels._process.curve import Curve
 from srmjax_kernels._process.defaults import default_model, default_prior
+from srmjax_kernels._process.digits import loses_digits
 from srmjax_kernels._process.likelihood import Counts, Times, log_constant, log_likelihood
 from srmjax_kernels._process.model import GammaPrior, LogNormalPrior, Model, NormalPrior
 from srmjax_kernels._process.simulate import (
@@ -66,6 +69,7 @@ __all__ = [
     "Times",
     "beta_stacy_increments",
     "compress_times",
+    "compression_error",
     "conjugate_gibbs",
     "conjugate_start",
     "default_model",
@@ -87,6 +91,7 @@ __all__ = [
     "log_evidence",
     "log_incomplete_gamma",
     "log_likelihood",
+    "loses_digits",
     "mean_field_posterior",
     "mean_value",
     "mle",
@@ -97,6 +102,8 @@ __all__ = [
     "parameter",
     "posterior",
     "posterior_mode",
+    "prior_deviance",
+    "prior_share",
     "release_time",
     "reliability",
     "remaining",
@@ -109,6 +116,7 @@ __all__ = [
     "simulate_counts",
     "simulate_next_times",
     "simulate_times",
+    "typical_values",
     "variational",
     "vb_posterior",
 ]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import jax.numpy as jnp
 from jax import Array
@@ -29,6 +30,7 @@ __all__ = [
 ]
 
 _Split = tuple[Array, Array]
+_curve = partial(Curve, pure=True)
 _LOG_SQRT_TAU = math.log(math.tau) / 2
 
 
@@ -40,7 +42,7 @@ def _unbounded(log_value: Array) -> _Split:
     return log_value, jnp.full_like(log_value, -jnp.inf)
 
 
-GOEL_OKUMOTO = Curve(
+GOEL_OKUMOTO = _curve(
     {"rate": "rate"},
     lambda t, rate: _from_rest(-rate * t),
     lambda t, rate: log(rate) - rate * t,
@@ -56,9 +58,9 @@ def _erlang_split(t: Array, rate: Array) -> _Split:
     return jnp.where(x < 0.1, 2 * log(x) - x + log(series), log1mexp(log1p(safe) - safe)), log1p(x) - x
 
 
-DELAYED_S_SHAPED = Curve({"rate": "rate"}, _erlang_split, lambda t, rate: 2 * log(rate) + log(t) - rate * t)
+DELAYED_S_SHAPED = _curve({"rate": "rate"}, _erlang_split, lambda t, rate: 2 * log(rate) + log(t) - rate * t)
 
-GAMMA = Curve(
+GAMMA = _curve(
     {"shape": "shape", "rate": "rate"},
     lambda t, shape, rate: log_incomplete_gamma(shape, rate * t),
     lambda t, shape, rate: shape * log(rate) - lgamma(shape) + (shape - 1) * log(t) - rate * t,
@@ -75,19 +77,19 @@ def _inverse_gaussian_split(t: Array, mean: Array, shape: Array) -> _Split:
     return jnp.where(early, tail, log1mexp(tail)), jnp.where(early, log1mexp(tail), tail)
 
 
-INVERSE_GAUSSIAN = Curve(
+INVERSE_GAUSSIAN = _curve(
     {"mean": "time", "shape": "time"},
     _inverse_gaussian_split,
     lambda t, mean, shape: (log(shape) - 3 * log(t) - shape * (t / mean - 1) ** 2 / t) / 2 - _LOG_SQRT_TAU,
 )
 
-PARETO = Curve(
+PARETO = _curve(
     {"shape": "shape", "scale": "time"},
     lambda t, shape, scale: _from_rest(-shape * log1p(t / scale)),
     lambda t, shape, scale: log(shape / scale) - (shape + 1) * log1p(t / scale),
 )
 
-POWER_LAW = Curve(
+POWER_LAW = _curve(
     {"exponent": "shape"},
     lambda t, exponent: _unbounded(exponent * log(t)),
     lambda t, exponent: log(exponent) + (exponent - 1) * log(t),
@@ -95,7 +97,7 @@ POWER_LAW = Curve(
     anchored=True,
 )
 
-MUSA_OKUMOTO = Curve(
+MUSA_OKUMOTO = _curve(
     {"rate": "rate"},
     lambda t, rate: _unbounded(log(log1p(rate * t))),
     lambda t, rate: log(rate) - log1p(rate * t),
@@ -137,7 +139,7 @@ def _on_log_time(law: _Standard, parameters: Mapping[str, Kind], line: Callable[
         below, above, density = law(slope * (log(t) - centre))
         return below, above, density + log(slope) - log(t)
 
-    return Curve(parameters, lambda *args: at(*args)[:2], lambda *args: at(*args)[2])
+    return _curve(parameters, lambda *args: at(*args)[:2], lambda *args: at(*args)[2])
 
 
 def _shape_scale(law: _Standard) -> Curve:
@@ -152,7 +154,7 @@ def _truncated(law: _Standard) -> Curve:
         share = log1mexp(jnp.where(early, jnp.minimum(cut - below, 0.0), rest))
         return share + jnp.where(early, below - kept, 0.0), rest
 
-    return Curve(
+    return _curve(
         {"loc": "location", "scale": "time"},
         split,
         lambda t, loc, scale: law((t - loc) / scale)[2] - law(-loc / scale)[1] - log(scale),

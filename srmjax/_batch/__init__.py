@@ -8,7 +8,7 @@ from typing import Any, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from srmjax._batch._block import Block, bucket
+from srmjax._batch._block import Block, bucket, take
 from srmjax._data import Data, FailureCounts, FailureTimes, checked_counts
 from srmjax._errors import DataError
 from srmjax._runner import Rows
@@ -102,9 +102,8 @@ class Batch:
         for block in self._blocks:
             places = np.minimum(np.searchsorted(block.rows, rows), len(block.rows) - 1)
             if len(found := np.flatnonzero(block.rows[places] == rows)):
-                columns = (_take(x, places[found]) for x in (block.points, block.counts, block.end))
-                blocks.append(Block(block.kind, found, *columns))
-        params = {name: _take(values, rows) for name, values in self.params.items()}
+                blocks.append(block.select(places[found], found))
+        params = {name: take(values, rows) for name, values in self.params.items()}
         return self._from_blocks(blocks, params, self._ids[rows])
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -130,10 +129,6 @@ def _once(column: np.ndarray) -> np.ndarray:
 
 def _spread(column: np.ndarray, size: int) -> np.ndarray:
     return column if len(column) == size else np.broadcast_to(column, (size, *column.shape[1:]))
-
-
-def _take(column: np.ndarray, places: Rows) -> np.ndarray:
-    return column[places] if column.strides[0] else _spread(column[:1], len(places))
 
 
 def _points(data: Data) -> Floats:

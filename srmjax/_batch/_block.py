@@ -19,6 +19,13 @@ def bucket(n: int) -> int:
     return n if n in (1, 2) else max(32, 1 << (n - 1).bit_length())
 
 
+def take(column: np.ndarray, places: Rows) -> np.ndarray:
+    """`column[places]`, which stays a broadcast view if it was one."""
+    return (
+        column[places] if column.strides[0] else np.broadcast_to(column[:1], (len(places), *column.shape[1:]))
+    )
+
+
 @dataclass(frozen=True)
 class Block:
     """Rows are padded with their end of test, at a count of 0. Equal rows may be broadcast views."""
@@ -37,6 +44,20 @@ class Block:
     @cached_property
     def n_failures(self) -> Floats:
         return np.rint(np.einsum("ij->i", self.counts, dtype=np.float64))
+
+    @cached_property
+    def extent(self) -> tuple[Floats, Floats, Floats]:
+        """What default priors follow: each row's end, its failures, and the time of the last or else 0."""
+        last = self.counts.shape[1] - 1 - np.argmax(self.counts[:, ::-1] > 0, axis=1)
+        time = self.points[np.arange(len(last)), last]
+        return self.end, self.n_failures, np.where(self.n_failures > 0, time, 0)
+
+    def select(self, places: Rows, rows: Rows | None = None) -> Self:
+        """These places alone, as the same rows of the batch or as other `rows`."""
+        points, counts, end = (take(column, places) for column in (self.points, self.counts, self.end))
+        return replace(
+            self, rows=self.rows[places] if rows is None else rows, points=points, counts=counts, end=end
+        )
 
     def take(self, index: Rows) -> Times | Counts:
         """These rows as the kernels want them."""
@@ -59,29 +80,31 @@ class Block:
         first = np.where(self.points > 0, self.points, self.end[:, None]).min(axis=1, keepdims=True)
         return replace(self, points=np.where(self.points > 0, self.points, first / 2))
 
-    def reduced(self, curve: Curve) -> Self:
-        """Fewer points with the same likelihood under this curve, apart from its constant."""
+    def reduced(self, curve: Curve, panels: int = 1) -> Self:
+        """Fewer points with the same likelihood under this curve, apart from its constant.
+
+        A long log of times gets a Gauss rule for each of so many equal `panels`. That is approximate.
+        """
         block = self.off_zero()
         if curve.memoryless:
             return block._sufficient()
-        if self.kind == "times" and curve.analytic and self.width > 2 * _RULE:
-            points, counts, _ = map_rows(
-                lambda index: rowwise(compress_times, block.take(index), size=_RULE),
-                np.arange(len(self.rows)),
-                4 * self.width,
-            )
-            return replace(block, points=points, counts=counts)
-        return block
+        if not (self.kind == "times" and curve.analytic and self.width > 2 * _RULE * panels):
+            return block
+        points, counts, _ = map_rows(
+            lambda index: rowwise(compress_times, block.take(index), size=_RULE, panels=panels),
+            np.arange(len(self.rows)),
+            4 * self.width,
+        )
+        return replace(block, points=points, counts=counts)
 
-    @cached_property
-    def stand_ins(self) -> Rows:
-        """For each row, the place of one that stands for its equals. Sufficient counts often repeat."""
+    def stand_ins(self, *columns: Floats) -> Rows:
+        """For each row, the place of one that equals it, in these columns too. Sufficient counts repeat."""
         places = np.arange(len(self.rows))
         if self.kind == "times" or self.width > 2 or len(places) < _WORTH_SORTING:
             return places
         order = np.argsort(self.points[:, 0] / self.end + self.n_failures)
         new = places == 0
-        for column in (*self.points.T, *self.counts.T, self.end):
+        for column in (*self.points.T, *self.counts.T, self.end, *columns):
             new[1:] |= np.diff(column[order]) != 0
         places[order] = order[new][np.cumsum(new) - 1]
         return places

@@ -62,8 +62,7 @@ class Job:
         exists = np.isin(point.status, ["ok", "boundary"])  # otherwise it is only where the search stopped
         priors = {}
         if isinstance(self.model, models.NHPP):
-            one = (None, None) if isinstance(data, Batch) else (data.end, data.n_failures)
-            priors = self.model._spec.described(*one)
+            priors = self.model._spec.described(data)
         fixed = {name: prior for name, prior in priors.items() if isinstance(prior, float)}
         summary = {
             name: _row(

@@ -1,14 +1,19 @@
 """The ways to a parametric model's posterior. Each is a function of the problem and of its own options."""
 
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
 from srmjax import _validate, priors
 from srmjax._errors import DataError
+from srmjax._inference.faithful import LOST_DIGITS, faithfully, typical
 from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.stated_model import StatedModel
+from srmjax_kernels import Status
 
 
 def conjugate(spec: StatedModel) -> bool:
@@ -34,6 +39,13 @@ def methods(spec: StatedModel) -> tuple[str, ...]:
 
 
 def fit(problem: ModelAndData, method: str | None, options: dict[str, Any]) -> CurvePosterior:
+    """The posterior, with what there is to say of its priors."""
+    post = solve(problem, method, options)
+    post._review_priors()
+    return post
+
+
+def solve(problem: ModelAndData, method: str | None, options: dict[str, Any]) -> CurvePosterior:
     able = methods(problem.spec)
     method = able[0] if method is None else method
     if method not in able:
@@ -42,6 +54,8 @@ def fit(problem: ModelAndData, method: str | None, options: dict[str, Any]) -> C
     module, name = _METHODS[method][0].split(".")
     function = getattr(import_module(f"{__name__}.{module}"), name)
     _validate.options(options, method, function)
-    post: CurvePosterior = function(problem, **options)
-    post._warn_if_prior_decides()
+    post, lost = faithfully(problem, partial(function, **options), lambda post: typical(post._posteriors))
+    if lost.any():
+        post._codes = np.where(lost, Status.NOT_CONVERGED, post._codes)
+        post._warn(f"the posterior cannot be trusted{post._posteriors.where(lost)}, since {LOST_DIGITS}")
     return post

@@ -1,8 +1,10 @@
 """Data sets that share a compiled shape, with the model for each."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import jax
+import numpy as np
 
 from srmjax._batch._block import Block
 from srmjax._runner import Rows
@@ -15,10 +17,25 @@ class BlockWithModel:
     block: Block  # reduced to fewer points with the same likelihood
     model: Model
 
+    @property
+    def compressed(self) -> bool:
+        """Whether a Gauss rule stands in for the times."""
+        return self.block.width < self.raw.width and not self.model.curve.memoryless
+
+    @cached_property
+    def stand_ins(self) -> Rows:
+        """For each row, the place of one with the same posterior."""
+        return self.block.stand_ins(*(x for x in jax.tree.leaves(self.model.theta) if x.min() < x.max()))
+
+    def shares_end(self, places: Rows) -> bool:
+        """Whether these rows have one end of test, and one prior for each of the curve's parameters."""
+        columns = jax.tree.leaves((self.block.end, self.model.theta))
+        return all(np.all(column[places] == column[places[0]]) for column in columns)
+
     def take(self, index: Rows, same_end: bool = False) -> tuple[Model, Times | Counts]:
         """The kernels' arguments for these places in the block.
 
-        If they have the `same_end`, whatever follows from it alone is given once, and so is computed once.
+        If `same_end`, as `shares_end` tells, what they share is given once, and so is computed once.
         """
         model, data = jax.tree.map(lambda column: column[index], self.model), self.block.take(index)
         if not same_end:

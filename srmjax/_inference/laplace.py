@@ -42,10 +42,17 @@ def fit(problem: ModelAndData) -> CurvePosterior:
 
         return Recipe(group.block.rows, state, (max(64, group.block.width),))
 
+    spec, (mean, root) = problem.spec, point.natural(problem.spec, modes)
+    sd = np.hypot.reduce(root, axis=2)
+
+    def moments() -> np.ndarray:
+        places = [0, *map(spec.names.index, spec.free_theta)]
+        with np.errstate(over="ignore"):
+            return np.stack([mean, sd**2, np.zeros_like(sd)], axis=-1)[:, places]
+
     def for_draws() -> LazyPosteriors:
-        mean, root = point.natural(problem.spec, modes)
-        positive = [not problem.spec.signed(name) for name in problem.spec.names]
-        cut = np.any(positive & (mean < _CUT_SDS * np.linalg.norm(root, axis=2)), axis=1) & ~source.failed
+        positive = [not spec.signed(name) for name in spec.names]
+        cut = np.any(positive & (mean < _CUT_SDS * sd), axis=1) & ~source.failed
         if cut.any():
             warn(
                 f"over 1% of the Laplace law is outside the parameters' range{source.where(cut)}, "
@@ -60,6 +67,7 @@ def fit(problem: ModelAndData) -> CurvePosterior:
         "laplace",
         source,
         codes,
+        moments=moments,
         log_mass=modes.log_joint + modes.log_volume - problem.log_constant,
         diagnostics=lambda: {"message": problem.shaped(messages)},
         sources={CurvePosterior.DRAWS: for_draws},

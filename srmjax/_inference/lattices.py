@@ -28,7 +28,7 @@ def exact_posteriors(
     for group in groups:
         rows, least = group.block.rows, _LEAST_POOL.get(len(group.model.free))
         if share:
-            stand_ins[rows] = rows[group.block.stand_ins]
+            stand_ins[rows] = rows[group.stand_ins]
         alone = stand_ins[rows] == rows
         for pool in pools(group.block, least) if share and least and not group.model.maybe_improper else ():
             parts.append(_part(group, pool, outer, pooled=True))
@@ -61,7 +61,7 @@ def _part(group: BlockWithModel, places: Rows, outer: int, pooled: bool) -> Reci
     shared, own = kernels.lattice_sizes(free, shared=True) if pooled else (), kernels.lattice_sizes(free)
     if pooled and block.kind == "counts":
         group = replace(group, block=block.trimmed(places))
-    same_end = pooled and bool(np.all(block.end[places] == block.end[places[0]]))
+    same_end = pooled and group.shares_end(places)
 
     def prepare(level: int) -> tuple[Any, ...]:
         if level >= len(shared):

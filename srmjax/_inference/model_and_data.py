@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from srmjax._batch import Batch, as_batch
+from srmjax._batch._block import Block
 from srmjax._data import Data
 from srmjax._errors import DataError
 from srmjax._inference.block_with_model import BlockWithModel
@@ -30,33 +31,50 @@ class Integral(NamedTuple):
     moments: Floats  # [rows, the scale and perhaps each free parameter, (mean, variance, error)]
 
 
-def _outcome(post: Any) -> jax.Array:
+def _outcome(post: Any, all_moments: bool) -> jax.Array:
     """One array, since each that crosses to the host has a cost of its own."""
     log_mass = post.log_marginal - log_constant(post.data)
-    moments = post.moments()[: 1 if len(post.model.free) == 2 else None]  # on a plane, the rest cost too much
-    return jnp.hstack([log_mass, post.error, post.status, moments.ravel()])
+    return jnp.hstack(
+        [log_mass, post.error, post.status, post.moments()[: None if all_moments else 1].ravel()]
+    )
 
 
 class ModelAndData:
-    """What every method starts from. Default priors follow each data set, or else `like`."""
+    """What every method starts from. Default priors follow each data set, or else `like`.
 
-    def __init__(self, spec: StatedModel, data: Data | Batch, like: Data | None = None) -> None:
-        self.spec, self.data = spec, data
+    `panels` says for each data set how finely a long log of times is compressed; by default, in one.
+    """
+
+    def __init__(
+        self, spec: StatedModel, data: Data | Batch, like: Data | None = None, panels: Rows | None = None
+    ) -> None:
+        self.spec, self.data, self._like, self._panels = spec, data, like, panels
         self.batch, self.shape = as_batch(data)
         self.size = len(self.batch)
-        self.groups = []
-        for block in self.batch._blocks:
-            end, seen = block.end, self.batch.n_failures[block.rows].astype(np.float64)
-            if like is not None:
-                end, seen = np.full_like(end, like.end), np.full_like(seen, like.n_failures)
-            self.groups.append(BlockWithModel(block, block.reduced(spec.curve), spec.model(end, seen)))
+        self.groups = [self._group(*part) for block in self.batch._blocks for part in self._by_panels(block)]
         self.outer = self.groups[0].model.natural_outer
-        self._one = like or (None if isinstance(data, Batch) else data)
+
+    def _by_panels(self, block: Block) -> list[tuple[Block, int]]:
+        if self._panels is None:
+            return [(block, 1)]
+        panels = self._panels[block.rows]
+        return [(block.select(np.flatnonzero(panels == n)), int(n)) for n in np.unique(panels)]
+
+    def _group(self, block: Block, panels: int) -> BlockWithModel:
+        extent: Any = block.extent
+        if self._like is not None:
+            extent = (np.full(len(block.rows), x) for x in as_batch(self._like)[0]._blocks[0].extent)
+        return BlockWithModel(block, block.reduced(self.spec.curve, panels), self.spec.model(*extent))
+
+    def finer(self, rows: Rows) -> "ModelAndData":
+        """The same, with the times of these rows compressed less, or at last not at all."""
+        panels = np.ones(self.size, np.intp) if self._panels is None else self._panels.copy()
+        panels[rows] *= 16
+        return ModelAndData(self.spec, self.data, self._like, panels)
 
     @cached_property
     def priors(self) -> dict[str, Any]:
-        one = self._one
-        return self.spec.described(one.end, one.n_failures) if one else self.spec.described(None, None)
+        return self.spec.described(self._like or self.data)
 
     def keys(self, seed: int, rows: Rows) -> jax.Array:
         """A key for each of these places. A slice of a batch gets the keys that it has in the whole."""
@@ -70,9 +88,12 @@ class ModelAndData:
     def integral(self) -> Integral:
         """The posterior by quadrature, refined until the evidence holds still."""
 
-        def query(post: Any, _: Rows) -> Any:
-            table = np.asarray(on_nodes(_outcome, post))
-            return table, np.where(table[:, 2] == Status.IMPROPER, 0, table[:, 1])
+        # On a plane the parameters' moments are costly, so a batch has them only to check a given prior.
+        given = [self.spec.priors[name] for name in self.spec.free_theta]
+        all_moments = len(given) < 2 or not self.shape or any(given)
+
+        def query(post: Any, rows: Rows) -> Any:
+            return on_nodes(_outcome, post, all_moments=all_moments), np.zeros(len(rows))
 
         source = exact_posteriors(self.shape, self.groups, self.outer)
         table, _, source.level[:] = source.refine(query)

@@ -92,7 +92,7 @@ def observe(spec: StatedModel, data: Data, params: Mapping[str, Any]) -> dict[st
             raise DataError(f"{name} has the shape {value.shape}: it must be one number")
         else:
             values[name] = value
-    problem = ModelAndData(replace(spec, priors=stated), data)
+    problem = ModelAndData(replace(spec, priors=stated), data, panels=np.array([2**40]))  # no rule to check
     nuts_priors.check(problem.spec)
 
     scale, *names = spec.names

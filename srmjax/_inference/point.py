@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from srmjax._inference.block_with_model import BlockWithModel
+from srmjax._inference.faithful import LOST_DIGITS, faithfully
 from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.stated_model import StatedModel, is_numpyro
 from srmjax._posterior.base import labels
@@ -15,7 +16,7 @@ from srmjax._posterior.point import PointFit
 from srmjax._runner import WHOLE_CORE, Rows, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax.priors import LogNormal
-from srmjax_kernels import LogNormalPrior, Model, Reason, log_constant, mle, posterior_mode
+from srmjax_kernels import LogNormalPrior, Model, Reason, Status, log_constant, mle, posterior_mode
 
 _FIRST_STEPS, _LATER_STEPS = 8, 6  # in an instalment of the search; most rows need only the first
 _FEW = 64  # so few rows take far longer to compile than to run
@@ -35,7 +36,12 @@ _WORDS = {
 
 def estimate(problem: ModelAndData, priors: bool) -> PointFit:
     """The posterior mode or, without `priors`, the maximum-likelihood estimate."""
-    spec, (found, messages) = problem.spec, optimum(problem, priors)
+    spec = problem.spec
+    (found, messages), lost = faithfully(
+        problem, partial(optimum, priors=priors), lambda result: natural(spec, result[0])[0][..., None]
+    )
+    lost &= found.status == Status.OK
+    found.status[lost], messages[lost] = Status.NOT_CONVERGED, LOST_DIGITS
     values, root = natural(spec, found)
 
     shaped = problem.shaped

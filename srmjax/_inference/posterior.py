@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 import srmjax_kernels as kernels
 from srmjax import _validate, priors
 from srmjax._errors import INFLUENCE_LIMIT, PRIOR_DECIDES, DataError
+from srmjax._inference.conflict import conflict
 from srmjax._inference.model_and_data import ModelAndData
 from srmjax._posterior.base import Posterior
 from srmjax._posterior.marginal import Marginal, Values, on_nodes, picklable
@@ -48,16 +49,16 @@ class CurvePosterior(Posterior):
         posteriors: LazyPosteriors,
         codes: np.ndarray,
         *,
-        moments: Callable[[], Floats] | None = None,
+        moments: Callable[[], Floats],
         log_mass: Floats | None = None,
         diagnostics: Callable[[], dict[str, Any]] = dict,
         sources: Mapping[str, Callable[[], LazyPosteriors]] | None = None,
         chains: Callable[[], dict[str, Floats]] | None = None,
         marginal: type[Marginal] = Marginal,
     ) -> None:
-        """Made by methods only. Besides the core's `posteriors` and their status `codes`, they may give:
+        """Made by methods only. Besides the core's `posteriors` and their status `codes`, they give:
 
-        moments      the core's, for each row, if they are at hand
+        moments      the core's, for each row: for the scale, and perhaps for each free parameter
         log_mass     the log evidence, less the problem's `log_constant`
         sources      for a parameter, the draws or the faults left, posteriors that answer better
         chains       a sampler's draws by name
@@ -155,7 +156,9 @@ class CurvePosterior(Posterior):
 
     @property
     def _may_lack_moments(self) -> bool:
-        return self._spec.improper or not self._spec.curve.bounded
+        return (
+            self._spec.improper or not self._spec.curve.bounded or bool(self._problem.groups[0].model.vague)
+        )
 
     @cached_property
     def _covariance(self) -> Floats:
@@ -173,8 +176,8 @@ class CurvePosterior(Posterior):
         if isinstance(prior := self._spec.priors[name], float):
             return self._marginal(name, _constant, prior, support=(prior, prior))
         index = (self._names[0], *self._spec.free_theta).index(name)
-        at_hand = self._moments and not self._may_lack_moments and index < self._moments().shape[1]
-        known = self._moments()[:, index, None] if self._moments and at_hand else None
+        at_hand = not self._may_lack_moments and index < self._moments().shape[1]
+        known = self._moments()[:, index, None] if at_hand else None
         support = -np.inf if self._spec.signed(name) else 0, np.inf
         return self._marginal_class(
             name, self._source(name), _law_of_parameter(index), support=support, moments=known
@@ -203,6 +206,11 @@ class CurvePosterior(Posterior):
         seen = self._problem.batch.n_failures.reshape(self._shape)
         rate = prior.rate if prior else kernels.default_prior("scale", 1.0, seen)[1]
         return rate * self[name].var() / self[name].mean() if np.all(rate) else np.zeros(self._shape)[()]
+
+    def _review_priors(self) -> None:
+        if message := conflict(self._problem, self._posteriors, self._moments()):
+            self._warn(message)
+        self._warn_if_prior_decides()
 
     def _warn_if_prior_decides(self) -> None:
         """For one data set. A batch has `prior_influence` among its diagnostics."""

@@ -14,7 +14,7 @@ from srmjax._batch._block import Block, bucket
 from srmjax._data import MAX_COUNT
 from srmjax._errors import DataError
 from srmjax._inference.processes import PAGE, Processes
-from srmjax._inference.stated_model import _KERNEL_FORMS, StatedModel, is_numpyro
+from srmjax._inference.stated_model import StatedModel, in_kernel_form, is_numpyro
 from srmjax._runner import Rows, keys, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import sample_prior
@@ -113,7 +113,7 @@ def _from_prior(spec: StatedModel, name: str, seed: int, ids: Rows) -> Floats:
     def chunk(rows: Rows) -> Any:
         if is_numpyro(prior):
             return jax.vmap(lambda key: sample_prior(key, prior.sample, index))(keys(seed, rows))
-        each = _KERNEL_FORMS[type(prior)](*(np.full(len(rows), x) for x in astuple(prior)))
+        each = jax.tree.map(lambda x: np.full(len(rows), x), in_kernel_form(prior))
         return rowwise(sample_prior, keys(seed, rows), each, np.full(len(rows), index), elements=1)
 
     try:

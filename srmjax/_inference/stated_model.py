@@ -11,6 +11,8 @@ import jax
 import numpy as np
 
 from srmjax import priors
+from srmjax._batch import Batch, as_batch
+from srmjax._data import Data
 from srmjax._errors import DataError
 from srmjax._validate import Floats, floats
 from srmjax_kernels import Curve, GammaPrior, LogNormalPrior, Model, NormalPrior, default_prior, lattice_sizes
@@ -80,33 +82,46 @@ class StatedModel:
     def signed(self, name: str) -> bool:
         return self.kinds[name] in _SIGNED
 
-    def described(self, end: float | None, seen: float | None) -> dict[str, Any]:
-        """The priors in force. With no one `end`, as for a batch, a default is its rule in words."""
-        found = {}
+    def described(self, data: Data | Batch) -> dict[str, Any]:
+        """The priors in force. For a batch, a default is its rule in words."""
+        (batch, shape), found = as_batch(data), {}
         for name, prior in self.priors.items():
             label = "m(end)" if prior is None and self.curve.anchored and name == self.names[0] else name
-            if prior is None:
-                kind = self.kinds[name]
-                default = None if end is None else default_prior(kind, end, seen)
-                prior = _DEFAULTS[kind] if default is None else _PUBLIC_FORMS[type(default)](*default)
+            if prior is None and shape:
+                prior = _default_in_words(self.kinds[name], batch)
+            elif prior is None:
+                default = default_prior(self.kinds[name], *(x[0] for x in batch._blocks[0].extent))
+                prior = _PUBLIC_FORMS[type(default)](*default)
             found[label] = prior
         return found
 
-    def model(self, end: Floats, seen: Floats) -> Model:
+    def model(self, end: Floats, seen: Floats, last: Floats) -> Model:
         """The kernels' model, with a leading axis of data sets. A prior they lack becomes the default."""
-
-        def convert(name: str) -> Any:
-            prior, is_scale = self.priors[name], name == self.names[0]
-            if isinstance(prior, float):
-                return GammaPrior.fixed(prior) if is_scale else prior
-            if isinstance(prior, priors.Gamma) if is_scale else type(prior) in _KERNEL_FORMS:
-                return _KERNEL_FORMS[type(prior)](*vars(prior).values())
-            return default_prior(self.kinds[name], end, seen)
-
-        scale, *theta = map(convert, self.names)
+        given = [
+            prior if isinstance(prior, float) else in_kernel_form(prior) for prior in self.priors.values()
+        ]
+        scale = GammaPrior.fixed(given[0]) if isinstance(given[0], float) else given[0]
+        given[0] = scale if isinstance(scale, GammaPrior) else None
+        scale, *theta = (
+            default_prior(kind, end, seen, last) if prior is None else prior
+            for kind, prior in zip(self.kinds.values(), given, strict=True)
+        )
         anchor: Any = end if self.curve.anchored and self.priors[self.names[0]] is None else None
-        model = Model(self.curve, scale, tuple(theta), anchor, self.improper)
+        model = Model(self.curve, scale, tuple(theta), anchor, self.improper, Model.vague_among(*given))
         return jax.tree.map(lambda value: value if np.ndim(value) else np.full(end.shape, value), model)
+
+
+def in_kernel_form(prior: Any) -> Any:
+    """One of `srmjax.priors` as the kernels take it, and None for anything else."""
+    return _KERNEL_FORMS[type(prior)](*vars(prior).values()) if type(prior) in _KERNEL_FORMS else None
+
+
+def _default_in_words(kind: Any, batch: Batch) -> str:
+    extents = [block.extent for block in batch._blocks]
+    plain = all(
+        np.array_equal(default_prior("rate", *x)[1], default_prior("rate", *x[:2])[1]) for x in extents
+    )
+    return _DEFAULTS[kind] if plain else _DEFAULTS[kind].replace("end", "min(end, 10 * the last failure)")
 
 
 def checked_prior(name: str, kind: str, prior: Any) -> Any:

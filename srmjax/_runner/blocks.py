@@ -16,13 +16,15 @@ def map_blocks(
 ) -> Any:
     """`kernel(data, *columns, **static)` for each data set, joined along a leading axis in the batch's order.
 
-    A block has `rows`, `width` and `take`. A column is one number, or has an entry for each data set.
+    A block has `rows`, `width` and `take`. A column is one number, or has a row for each in the batch.
     `cost` is the number of array elements that each entry of a data set keeps busy.
     """
     order = np.argsort(np.concatenate([block.rows for block in blocks]))
 
     def run(block: Any, index: Rows) -> Any:
-        arguments = jax.tree.map(lambda x: np.broadcast_to(x, order.shape)[block.rows[index]], columns)
+        arguments = jax.tree.map(
+            lambda x: x[block.rows[index]] if np.ndim(x) else np.full(len(index), x), columns
+        )
         return rowwise(kernel, block.take(index), *arguments, **static)
 
     parts = [

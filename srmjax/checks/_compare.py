@@ -9,11 +9,10 @@ import numpy as np
 from srmjax import _inference, models
 from srmjax._data import Data
 from srmjax._errors import DataError, FitWarning, held_warnings
-from srmjax._inference import exact
 from srmjax._inference.model_and_data import ModelAndData
 from srmjax._runner import in_threads, progress
 from srmjax.checks._arguments import one_log, parametric
-from srmjax.checks._prequential import log_mass, observations, prefixes
+from srmjax.checks._prequential import log_mass, observations, on_prefixes
 from srmjax.checks._u_plot import u_plot
 from srmjax.models import NHPP, _families
 
@@ -103,13 +102,13 @@ def _by_posterior(row: Row, model: NHPP, data: Data, start: int) -> tuple[str, l
         row["fit"] = u_plot(post).p_value
         return post.status, ["evidence needs the exact method", *post.notes]
     try:
-        post = exact.fit(problem)
+        post = _inference.solve(problem, "exact", {})
     except DataError as error:
         return "improper", [str(error)]
-    whole, later = log_mass(problem)[0], np.nan
+    whole, later = log_mass(post._problem)[0], np.nan
     if start:
         # The later ordinates' sum telescopes, so it takes one more fit, on the shape already compiled.
-        later = whole - log_mass(ModelAndData(spec, prefixes(data, np.array([start])), like=data))[0]
+        later = whole - log_mass(on_prefixes(spec, data, np.array([start]))[0])[0]
     row.update(log_evidence=np.nan if spec.improper else whole, prequential=later, fit=u_plot(post).p_value)
     return post.status, ["an improper prior has no evidence"] * spec.improper + list(post.notes)
 

@@ -13,7 +13,9 @@ from srmjax._batch import Batch, as_batch
 from srmjax._batch._block import Block
 from srmjax._data import Data, FailureTimes
 from srmjax._errors import DataError, warn
+from srmjax._inference.faithful import LOST_DIGITS, faithfully, typical
 from srmjax._inference.model_and_data import ModelAndData
+from srmjax._inference.stated_model import StatedModel
 from srmjax._posterior.base import labels
 from srmjax._runner import Rows
 from srmjax._validate import Floats
@@ -59,12 +61,15 @@ def prequential(model: NHPP, data: Data) -> Prequential:
             f"there are {size:,} {things}, and prequential ordinates take at most {most:,}: "
             "count the failures in fewer intervals"
         )
-    problem = ModelAndData(spec, prefixes(data, np.arange(1, len(times) + 1)), like=data)
+    problem, lost = on_prefixes(spec, data, np.arange(1, len(times) + 1))
     masses, codes, notes = log_mass(problem), problem.integral.codes, []
     log_ordinates = np.diff(masses, prepend=np.nan if spec.improper else 0)
     if spec.improper:
         # Far out along a density that never falls, rounding can leave an integral that just fails to settle.
         codes = np.where(np.isnan(masses), Status.IMPROPER, codes)
+    if lost.any():
+        notes.append(f"the ordinates from index {lost.argmax():,} cannot be trusted, since {LOST_DIGITS}")
+        warn(notes[-1])
     if None in spec.priors.values():
         notes.append("default priors were set once from all the data, and held for every prefix")
     if (rough := codes == Status.NOT_CONVERGED).any():
@@ -73,7 +78,13 @@ def prequential(model: NHPP, data: Data) -> Prequential:
             f"first is at index {rough.argmax()}), so the ordinates beside them are rough or NaN"
         )
         warn(notes[-1])
-    return Prequential(times, log_ordinates, labels(codes, codes.shape), problem.priors, tuple(notes))
+    return Prequential(
+        times,
+        log_ordinates,
+        labels(np.where(lost, Status.NOT_CONVERGED, codes), codes.shape),
+        problem.priors,
+        tuple(notes),
+    )
 
 
 def observations(data: Data) -> tuple[Floats, np.ndarray]:
@@ -82,6 +93,12 @@ def observations(data: Data) -> tuple[Floats, np.ndarray]:
         return data.ends, data.counts
     times = np.append(data.times, data.end) if data.end > data.times.max(initial=0) else data.times
     return times, np.arange(len(times)) < data.n_failures
+
+
+def on_prefixes(spec: StatedModel, data: Data, lengths: Rows) -> tuple[ModelAndData, np.ndarray]:
+    """The first so many observations under the whole's priors, and those where the curve loses its digits."""
+    problem = ModelAndData(spec, prefixes(data, lengths), like=data)
+    return faithfully(problem, lambda problem: problem, lambda problem: typical(problem.integral.source))
 
 
 def prefixes(data: Data, lengths: Rows) -> Batch:

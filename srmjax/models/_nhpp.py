@@ -49,7 +49,7 @@ class NHPP:
 
     @property
     def _spec(self) -> StatedModel:
-        return StatedModel(type(self).__name__, self.curve, self._priors, self._gamma_shape)
+        return StatedModel(type(self).__name__, self.curve.snapshot(), self._priors, self._gamma_shape)
 
     def fit(self, data: Data | Batch, method: str | None = None, **options: Any) -> CurvePosterior:
         """The posterior, by "exact" (the default), "vb", "mean-field", "laplace", "gibbs" or "nuts".

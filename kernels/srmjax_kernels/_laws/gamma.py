@@ -8,7 +8,7 @@ from jax import Array
 from jax.scipy.special import erfinv
 
 from srmjax_kernels._laws.bins import Bins
-from srmjax_kernels._laws.law import TOLERANCE, Estimate, Law, Mixed, Tail, exactly
+from srmjax_kernels._laws.law import TOLERANCE, Estimate, Law, Mixed, Tail, exactly, implicit
 from srmjax_kernels._laws.mixture import Weights
 from srmjax_kernels._numerics.elementary import log, log1mexp, log1p, softplus
 from srmjax_kernels._numerics.pytree import pytree
@@ -16,12 +16,13 @@ from srmjax_kernels._numerics.roots import bisect, first_count, halley
 from srmjax_kernels._numerics.special import (
     gamma_tail,
     incomplete_beta,
-    lgamma,
     log_incomplete_gamma,
+    log_odds_density,
     log_rising,
 )
 
 _FAR = 800.0  # exp(-_FAR) is 0 and exp(_FAR) is infinite
+_HUGE = 1e15
 _BINS, _BINS_FOR_COUNTS = 384, 160  # a count's quantile is exact unless the cdf is within its error of q
 
 
@@ -108,6 +109,7 @@ class GammaMixture(_OnGamma):
     def estimate_cdf(self, x: Array) -> Estimate:
         return self._probability(x, upper=False)
 
+    @implicit
     def estimate_ppf(self, q: Array) -> Estimate:
         log_x, error = self._condensed(q, _BINS)._log_quantile(q, upper=False)
         return jnp.exp(log_x), error
@@ -134,6 +136,7 @@ class Reciprocal(_OnGamma):
     def estimate_cdf(self, x: Array) -> Estimate:
         return self._probability(jnp.where(x > 0, 1 / x, jnp.inf), upper=True)
 
+    @implicit
     def estimate_ppf(self, q: Array) -> Estimate:
         log_x, error = self._condensed(1 - q, _BINS)._log_quantile(q, upper=True)
         return jnp.exp(-log_x), error
@@ -156,6 +159,7 @@ class Survival(_OnGamma):
     def estimate_cdf(self, x: Array) -> Estimate:
         return self._probability(-log(jnp.maximum(x, 0.0)), upper=True)
 
+    @implicit
     def estimate_ppf(self, q: Array) -> Estimate:
         log_x, error = self._condensed(1 - q, _BINS)._log_quantile(q, upper=True)
         # Close to 1, even a rough X gives the quantile to many digits.
@@ -185,26 +189,30 @@ class PoissonMixture(_OnGamma):
     def _unstabilised(self, z: Array) -> Array:
         return 2 * log(jnp.abs(jnp.sinh(z / 2)))
 
-    def _log_odds(self) -> tuple[Array, Array]:
-        log_scale = jnp.clip(self.log_scale, -_FAR, _FAR)
-        return -softplus(log_scale), -softplus(-log_scale)
+    def _odds(self, k: Array) -> tuple[Array, Array, Array]:
+        """The count, and each component's chances of stopping and of going on.
+
+        A huge count is as good as its mean, so it is scaled down together with the mean.
+        """
+        log_scale = jnp.clip(self.log_scale - log(jnp.clip(k / _HUGE, 1.0, 1e300)), -_FAR, _FAR)
+        return jnp.floor(jnp.clip(k, 0, _HUGE)), jnp.exp(-softplus(log_scale)), jnp.exp(-softplus(-log_scale))
 
     def estimate_pmf(self, k: Array) -> Estimate:
-        stop, go = self._log_odds()
-        whole = (k >= 0) & (k == jnp.floor(k)) & (k < jnp.inf)
-        k = jnp.where(whole, k, 0.0)
-        terms = jnp.exp(log_rising(self.shape, k) - lgamma(k + 1) + self.shape * stop + k * go)
-        return self.weights.estimate(jnp.where(whole, terms, 0.0))
+        whole, (count, stop, go) = (k >= 0) & (k == jnp.floor(k)) & (k < jnp.inf), self._odds(k)
+        none = jnp.exp(-self.shape * softplus(jnp.clip(self.log_scale, -_FAR, _FAR)))
+        some = log_odds_density(self.shape, jnp.maximum(count, 1), stop, go) / jnp.maximum(k, 1)
+        return self.weights.estimate(jnp.where(whole, jnp.where(k > 0, some, none), 0.0))
 
     def _cdfs(self, x: Array) -> Array:
-        stop, go = self._log_odds()
-        terms = incomplete_beta(self.shape, jnp.floor(jnp.clip(x, 0, 1e15)) + 1, jnp.exp(stop), jnp.exp(go))
+        count, stop, go = self._odds(x)
+        terms = incomplete_beta(self.shape, count + 1, stop, go)
         return jnp.where(x < 0, 0.0, jnp.where(x == jnp.inf, 1.0, terms))
 
     def estimate_cdf(self, x: Array) -> Estimate:
         value, error = self.weights.estimate(self._cdfs(x))
         return jnp.clip(value, 0, 1), error
 
+    @implicit
     def estimate_ppf(self, q: Array) -> Estimate:
         law = self._condensed(q, _BINS_FOR_COUNTS)
 

@@ -1,9 +1,10 @@
 """The law of one number, as a pytree that passes through jit and vmap."""
 
 import math
+from collections.abc import Callable
 from dataclasses import field
-from functools import partial
-from typing import ClassVar, Literal
+from functools import partial, wraps
+from typing import Any, ClassVar, Literal, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -21,8 +22,10 @@ from srmjax_kernels._numerics.trapezoid import Span, log_sum
 from srmjax_kernels._process.model import NormalPrior, Prior
 
 Estimate = tuple[Array, Array]  # a value and its error
+_Search = TypeVar("_Search", bound=Callable[[Any, Array], Estimate])
 Tail = Literal["point", "gamma", "polynomial"] | None
 TOLERANCE = 1e-4  # the largest error that counts as converged
+_BEYOND = 30  # times a rule's outermost terms: the error of ending it there
 
 
 def exactly(value: Array) -> Estimate:
@@ -41,6 +44,21 @@ def _answer(law: "Law", question: str, *x: ArrayLike) -> Array:
     return jnp.where(valid, jnp.vectorize(lambda x: estimate(x)[0])(jnp.where(valid, at, 0.5)), jnp.nan)
 
 
+def implicit(search: _Search) -> _Search:
+    """Give a law's search for a quantile the gradient that its cdf implies. Its own steps have none."""
+    quantile = jax.custom_jvp(search)
+
+    @quantile.defjvp
+    def moves(primals: tuple[Any, Array], tangents: tuple[Any, Array]) -> tuple[Estimate, Estimate]:
+        (law, _), (x, error) = primals, quantile(*primals)
+        shortfall = jax.jvp(lambda law, q: q - law.estimate_cdf(x)[0], primals, tangents)[1]
+        density = jax.jvp(lambda x: law.estimate_cdf(x)[0], (x,), (jnp.ones_like(x),))[1]
+        # On an atom a quantile stays where it is.
+        return (x, error), (shortfall * jnp.where(density > 0, 1 / density, 0.0), jnp.zeros_like(error))
+
+    return wraps(search)(lambda law, q: quantile(law, jnp.asarray(q, jnp.float64)))  # type: ignore[return-value]
+
+
 class Law:
     """The probability law of one number. It reads like a frozen SciPy distribution.
 
@@ -53,6 +71,11 @@ class Law:
     # How a component's upper tail falls, if it can make an expectation infinite: the law of a parameter has
     # points, and most others a gamma variate times a factor. None if it cannot.
     tail: ClassVar[Tail] = None
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether it rests on a sampler's draws."""
+        return False
 
     @staticmethod
     def constant(value: Array) -> "Law":
@@ -143,6 +166,10 @@ class Mixed(Law):
 
     weights: Weights
 
+    @property
+    def is_drawn(self) -> bool:
+        return not self.weights.values.ndim
+
     def component_moments(self) -> tuple[Array, Array]:
         raise NotImplementedError
 
@@ -156,7 +183,8 @@ class Mixed(Law):
     def estimate_moments(self) -> Estimate:
         means, variances = self.component_moments()
         mean = self.weights.mean(means)
-        var, error = self.weights.estimate(variances + (means - mean) ** 2)
+        var, error = self.weights.estimate(squares := variances + (means - mean) ** 2)
+        error += _BEYOND * self.weights.rim(squares)
         var = jnp.where(jnp.isinf(mean), jnp.inf, var)
         error = error / (var + 1e-20 * mean**2) + self.weights.error(means - mean) / jnp.sqrt(var + mean**2)
         return jnp.stack([mean, var]), jnp.where(jnp.isfinite(error), error, 0.0)
@@ -166,7 +194,7 @@ class Mixed(Law):
         value = log_sum(terms, self.weights.values)
         ratios = jnp.exp(terms - value)
         error = self.weights.error(ratios - 1)
-        if not self.weights.values.ndim:  # equal draws, of which one may carry the sum
+        if self.is_drawn:  # one draw may carry the sum
             share = jnp.max(ratios) * self.weights.values
             error = jnp.where(share > 0.1, share, 0.0)
         return value, jnp.where(jnp.isfinite(value), error, 0.0)
@@ -209,7 +237,7 @@ class Table(Mixed):
             return jnp.where(reached, low, jnp.minimum(middle + 1, high)), jnp.where(reached, middle, high)
 
         _, found = jax.lax.fori_loop(0, 64, halve, (jnp.min(keys), jnp.max(keys)))
-        return exactly(jax.lax.bitcast_convert_type(key(found), jnp.float64))
+        return exactly(self.values.ravel()[jnp.argmax(keys == found)].astype(jnp.float64))
 
 
 @pytree
@@ -264,6 +292,7 @@ class Smooth(Table):
         value, error = self._cdf_of_share(share, jnp.fft.rfft(self.weights.values))
         return jnp.where((share == 0) | (share == 1), share, value), error
 
+    @implicit
     def estimate_ppf(self, q: Array) -> Estimate:
         spectrum = jnp.fft.rfft(self.weights.values)
         share, error = bisect(lambda share: self._cdf_of_share(share, spectrum), q, 0.0, 1.0, 40)

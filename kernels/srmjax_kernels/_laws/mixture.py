@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float
 
 from srmjax_kernels._numerics.pytree import pytree
@@ -32,12 +32,17 @@ class Weights:
         if not self.grid:
             return jnp.zeros(())
         sums = self._terms(f).reshape(-1, *self.grid).sum(axis=0)
-        for size in reversed(
-            self.grid
-        ):  # the last axis first, while the array is large, to spare a transpose
+        # The last axis first, while the array is large, to spare a transpose.
+        for size in reversed(self.grid):
             phase = 0.96 * np.pi * np.arange(size)
             sums = (sums @ np.stack([np.ones(size), np.cos(phase), np.sin(phase)], 1)).T
         return jnp.sum(jnp.abs(sums.ravel()[1:]))
+
+    def rim(self, f: Array) -> Array:
+        """The part of the sum of f that is on the outermost nodes: if it counts, so does what lies beyond."""
+        terms = self._terms(f).reshape(-1, *self.grid)
+        ends = (lax.index_in_dim(terms, i, axis) for axis in range(1, terms.ndim) for i in (0, -1))
+        return sum((end.sum() for end in ends), jnp.zeros(()))
 
     def estimate(self, f: Array) -> tuple[Array, Array]:
         mean = self.mean(f)

@@ -78,3 +78,14 @@ def fitted_shares(post: Posterior, times: ArrayLike) -> Estimate:
     log_values = curve.log_value(jnp.append(float64(jnp.asarray(times)), end)[:, None], *theta)
     means, errors = jax.vmap(weights.estimate)(jnp.exp(log_values[:-1] - log_values[-1]))
     return means, jnp.max(errors)
+
+
+def typical_values(post: Posterior, n: int) -> Array:
+    """[the scale and each parameter, n]: points that are spread evenly over a posterior's probability.
+
+    They are nodes or draws, with the scale at its mean given the rest. Use them to check a likelihood.
+    """
+    _, _, weights, theta, shape, log_rate = post.mixture()
+    shares, *columns = jnp.broadcast_arrays(weights.values, shape * jnp.exp(-log_rate), *theta)
+    levels = (jnp.arange(n) + 0.5) / n
+    return jnp.stack(columns)[:, jnp.searchsorted(jnp.cumsum(shares), levels, method="compare_all")]

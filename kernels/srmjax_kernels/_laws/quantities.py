@@ -4,11 +4,14 @@ Given theta, most quantities are the scale times a known factor, so they are gam
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from srmjax_kernels._laws.gamma import GammaMixture, PoissonMixture, Reciprocal, Survival
 from srmjax_kernels._laws.law import Table
 from srmjax_kernels._laws.mixture import Mixture, Weights
+
+_EARLY = np.array([[1e-100], [1e-150], [1e-200], [1e-250]])
 
 
 def _times(mixture: Mixture, log_factor: Array | float) -> tuple[Weights, Array, Array]:
@@ -20,10 +23,13 @@ def _next(mixture: Mixture, width: Array) -> tuple[Weights, Array, Array]:
 
 
 def _slope(mixture: Mixture, t: Array) -> tuple[Weights, Array, Array]:
-    near, nearer = (mixture.curve.log_slope(jnp.maximum(t, x), *mixture.theta) for x in (1e-200, 1e-250))
-    # At time 0 take the limit: a slope that is still moving is on its way to 0 or to infinity.
-    moving = (t == 0) & (jnp.abs(nearer - near) > 1e-9)
-    return _times(mixture, jnp.where(moving, (nearer - near) * jnp.inf, nearer))
+    slopes = mixture.curve.log_slope(jnp.maximum(t, _EARLY), *mixture.theta)
+    # At time 0 take the limit. A slope that is still moving is on its way to 0 or to infinity, but one
+    # whose log bends down for good, as a log-normal law's does, ends at 0 however it starts.
+    move, bends = slopes[-1] - slopes[-2], slopes[2:] - 2 * slopes[1:-1] + slopes[:-2]
+    falls = (bends[1] < -1e-9) & (bends[1] < bends[0] + 1e-11)
+    limit = jnp.where(falls, -jnp.inf, jnp.where(jnp.abs(move) > 1e-9, move * jnp.inf, slopes[-1]))
+    return _times(mixture, jnp.where(t == 0, limit, slopes[-1]))
 
 
 def scale(mixture: Mixture) -> GammaMixture:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from srmjax_kernels._laws.law import Estimate, Law
+from srmjax_kernels._laws.law import Estimate, Law, implicit
 from srmjax_kernels._laws.mixture import Mixture
 from srmjax_kernels._numerics.elementary import log
 from srmjax_kernels._numerics.pytree import pytree
@@ -48,7 +48,7 @@ class ReleaseTime(Law):
         return self.mixture.weights.estimate(self._tails(s)[0])
 
     def estimate_cdf(self, x: Array) -> Estimate:
-        beyond, error = self._beyond(jnp.clip(x, 0, self.mixture.end * jnp.exp(FAR)))
+        beyond, error = self._beyond(jnp.where(x > 0, jnp.minimum(x, self.mixture.end * jnp.exp(FAR)), 0.0))
         return jnp.where(x < 0, 0.0, jnp.clip(1 - beyond, 0, 1)), error
 
     def _log_quantile(self, beyond: Array, now: Estimate) -> Estimate:
@@ -68,6 +68,7 @@ class ReleaseTime(Law):
         y, error = jnp.clip(y, -NEAR, FAR), jnp.where(found, error, jnp.inf)
         return jnp.where(ready, -NEAR, y), jnp.where(ready, now[1], error)
 
+    @implicit
     def estimate_ppf(self, q: Array) -> Estimate:
         y, error = self._log_quantile(1 - q, self._beyond(jnp.zeros(())))
         time = jnp.where(y == -NEAR, 0.0, self.mixture.end * jnp.exp(y))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from srmjax_kernels._laws import quantities
@@ -49,7 +50,8 @@ class ModelPosterior(Posterior):
         if jnp.ndim(self.status):
             raise ValueError("these are the posteriors of many data sets: ask about them under jax.vmap")
         bulk = self._bulk(quantity, *arguments)
-        amended = amendments(quantity(self.mixture(), *arguments), self.model)
+        place = int(arguments[0]) + 1 if quantity is quantities.parameter else 0
+        amended = amendments(quantity(self.mixture(), *arguments), self.model, place)
         if not amended or len(self.model.free) not in GRIDS or (integral := self._integral()) is None:
             return bulk
         (log_mass, level), proper = integral, jnp.asarray(True)
@@ -57,7 +59,7 @@ class ModelPosterior(Posterior):
 
     def _parameters(self) -> list[tuple]:
         """Each parameter as a quantity and its arguments."""
-        return [(quantities.scale,), *((quantities.parameter, jnp.asarray(i)) for i in self.model.places)]
+        return [(quantities.scale,), *((quantities.parameter, np.asarray(i)) for i in self.model.places)]
 
     def _bulk(self, quantity: Quantity, *arguments: Array) -> Law:
         """The quantity's law over the posterior's nodes or draws."""

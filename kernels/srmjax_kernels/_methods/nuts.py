@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from srmjax_kernels._numerics.elementary import log, logaddexp
+from srmjax_kernels._numerics.gradients import without_gradient
 from srmjax_kernels._numerics.status import float64
 from srmjax_kernels._process.curve import Curve
 from srmjax_kernels._process.defaults import default_model
@@ -161,7 +162,7 @@ def nuts(key: Array, target: Target, draws: int = 1000, warmup: int = 500) -> tu
     It gives [1 + free parameters, draws] values, how many of the draws diverged, and whether the data have
     any probability where it started.
     """
-    curve, parameters, data = float64(target)
+    curve, parameters, data = without_gradient("nuts", float64(target))
     from numpyro.infer.hmc import hmc
 
     def density(u: Array) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-_DROP = 30.0  # the support ends where the log density is this far below its peak
+_DROP = 30.0  # the support ends where the log density is this far below its peak, or deeper if asked
 _CREST = 4.5
 _REACH = 600.0  # exp(u) stays finite this far out
 _MAX_ROUNDS = 16
@@ -53,7 +53,7 @@ def log_sum(log_values: Array, weights: Array) -> Array:
     return shift + jnp.log((weights * jnp.exp(log_values - shift[..., None])).sum(axis=-1))
 
 
-def _zoom(u: Array, values: Array) -> tuple[Span, Array]:
+def _zoom(u: Array, values: Array, deeper: float) -> tuple[Span, Array]:
     """The span that holds all that matters of one scan, and whether the scan resolved it."""
 
     def neighbours(x: Array) -> tuple[Array, Array]:
@@ -66,7 +66,7 @@ def _zoom(u: Array, values: Array) -> tuple[Span, Array]:
     lower = jnp.minimum(left, right)
     # A second hump may peak between nodes, by about as much as its neighbours lie below it.
     hump = (values > jnp.maximum(left, right)) & (lower > -jnp.inf)
-    keep = inside | (hump & (2 * values - lower >= top - _DROP))
+    keep = jnp.where(hump, 2 * values - lower, values) >= top - (_DROP + deeper)
     before, after = neighbours(u)
     low, high = jnp.where(keep, before, jnp.inf).min(axis=-1), jnp.where(keep, after, -jnp.inf).max(axis=-1)
     centre = jnp.where(values == top, u, -jnp.inf).max(axis=-1)
@@ -75,7 +75,9 @@ def _zoom(u: Array, values: Array) -> tuple[Span, Array]:
     width = jnp.minimum(jnp.where(inside, _REACH, distance) / 3, jnp.where(crest, _REACH, distance) / 1.15)
     width = jnp.maximum(width.min(axis=-1), 1e-14)
     span = Span(centre, width, _asinh((low - centre) / width), _asinh((high - centre) / width))
-    resolved = (2 * inside.sum(axis=-1) >= u.shape[-1]) & (crest.sum(axis=-1) >= 3)
+    resolved = (2 * (values >= top - (_DROP + deeper)).sum(axis=-1) >= u.shape[-1]) & (
+        crest.sum(axis=-1) >= 3
+    )
     return span, resolved | jnp.isinf(top[..., 0])
 
 
@@ -93,16 +95,16 @@ class Scan(NamedTuple):
         reach = zero + math.asinh(_REACH)
         return cls(Span(zero, zero + 1, -reach, reach), zero - jnp.inf, zero > 0, jnp.asarray(0))
 
-    def zoom(self, u: Array, weights: Array, log_density: Array) -> Self:
+    def zoom(self, u: Array, weights: Array, log_density: Array, deeper: float = 0.0) -> Self:
         """The next state, from the density at the span's nodes. It is done once half of them are inside.
 
         The densities along the last axis are slices of one, so faint ones are let go early.
         """
-        new, resolved = _zoom(u, log_density)
+        new, resolved = _zoom(u, log_density, deeper)
         mass = jnp.where(self.done, self.log_mass, log_sum(log_density, weights))
         if mass.ndim:
             highest = mass + 10 * jnp.abs(mass - self.log_mass)
-            resolved |= highest < mass.max(axis=-1, keepdims=True) - 2 * _DROP
+            resolved |= highest < mass.max(axis=-1, keepdims=True) - (2 * _DROP + deeper)
             resolved = resolved.all(axis=-1, keepdims=True)
         span = Span(*(jnp.where(self.done, a, b) for a, b in zip(self.span, new, strict=True)))
         return type(self)(
@@ -111,7 +113,7 @@ class Scan(NamedTuple):
 
 
 def locate(
-    log_density: Callable[[Array], Array], size: int, shape: tuple[int, ...] = ()
+    log_density: Callable[[Array], Array], size: int, shape: tuple[int, ...] = (), deeper: float = 0.0
 ) -> tuple[Span, Array]:
     """The support of each of `shape` densities, and the log of its mass, roughly.
 
@@ -120,6 +122,6 @@ def locate(
 
     def step(scan: Scan) -> Scan:
         u, weights = scan.span.nodes(size)
-        return scan.zoom(u, weights, log_density(u))
+        return scan.zoom(u, weights, log_density(u), deeper)
 
     return lax.while_loop(lambda scan: ~scan.done.all(), step, Scan.whole_line(shape))[:2]

@@ -1,8 +1,9 @@
 """A model is a curve: failures form a Poisson process with mean value m(t) = scale * G(t; theta)."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Literal, Self, get_args
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self, get_args
+from weakref import WeakKeyDictionary
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from srmjax_kernels._numerics.elementary import log, log1mexp
+from srmjax_kernels._process.snapshot import digest, record, replay
 
 Theta = tuple[Array, ...]
 # How a parameter changes with the unit of time. Default priors and starting points follow from it.
@@ -17,7 +19,6 @@ Kind = Literal["rate", "time", "shape", "location", "log-time"]
 SIGNED = ("location", "log-time")  # the kinds that can be negative
 
 
-@jax.tree_util.register_static
 @dataclass(frozen=True, eq=False)
 class Curve:
     """G(t; theta), by elementwise functions of `(t, *theta)` for t > 0. Build one with `Curve.define`."""
@@ -30,6 +31,7 @@ class Curve:
     memoryless: bool = False  # log G' is linear in t, so the mean time is a sufficient statistic
     analytic: bool = True  # log G' has no kinks, so a Gauss rule can stand in for many times
     anchored: bool = False  # the scale's unit depends on theta, so its default prior is on m(end)
+    pure: bool = False  # its functions read nothing but their arguments
 
     @classmethod
     def define(
@@ -65,6 +67,25 @@ class Curve:
 
         return cls(dict(parameters), split, log_slope or slope, bounded, analytic=False)
 
+    def snapshot(self) -> "Curve":
+        """The pure curve that this one is now, with the present values of any outer variables that it reads.
+
+        It is the same object until they change. Every kernel takes one as it is called, which costs a few
+        milliseconds unless the curve is pure already.
+        """
+        if self.pure:
+            return self
+        arguments = 1 + len(self.parameters)
+        records = {name: record(getattr(self, name), arguments) for name in ("log_split", "log_slope")}
+        if self.log_mass:
+            records["log_mass"] = record(self.log_mass, arguments + 1)
+        if (key := digest(*records.values())) is None:
+            return self
+        if (latest := _SNAPSHOTS.get(self)) is None or latest[0] != key:
+            functions: Any = {name: replay(traced) for name, traced in records.items()}
+            latest = _SNAPSHOTS[self] = key, replace(self, pure=True, **functions)
+        return latest[1]
+
     def log_value(self, t: ArrayLike, *theta: Array) -> Array:
         return self.log_split(t, *theta)[0]
 
@@ -86,3 +107,7 @@ class Curve:
             self.log_split(start, *theta), self.log_split(start + width, *theta), wide
         )
         return jnp.where(wide, exact, self.log_slope(start + width / 2, *theta) + log(width))
+
+
+_SNAPSHOTS: WeakKeyDictionary[Curve, tuple[bytes, Curve]] = WeakKeyDictionary()
+jax.tree_util.register_pytree_node(Curve, lambda curve: ((), curve.snapshot()), lambda curve, _: curve)

@@ -127,10 +127,29 @@ class Model:
     anchor: Array | None = None
     # Known while tracing, so that only such models compile the check that their moments exist.
     maybe_improper: bool = field(default=None, metadata={"static": True})  # type: ignore[assignment]
+    # Likewise the parameters, with 0 for the scale, whose moments may lie far beyond the posterior's bulk.
+    vague: tuple[int, ...] = field(default=None, metadata={"static": True})  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         if self.maybe_improper is None:
             vars(self)["maybe_improper"] = self.may_be_improper(self.scale, *self.theta)
+        if self.vague is None:
+            vars(self)["vague"] = self.vague_among(self.scale, *self.theta)
+
+    @staticmethod
+    def vague_among(*priors: Any) -> tuple[int, ...]:
+        """The places of priors that reach so far that a posterior density of exp(-30) there could matter."""
+
+        def vague(prior: Any) -> bool:
+            if not isinstance(prior, GammaPrior | LogNormalPrior):
+                return False
+            if isinstance(prior, LogNormalPrior):
+                return isinstance(prior.sdlog, jax.core.Tracer) or bool(np.any(np.greater(prior.sdlog, 2.5)))
+            if any(isinstance(x, jax.core.Tracer) for x in prior):
+                return True
+            return bool(np.any(np.less(prior.shape, 10) & np.less(prior.rate, 1e-4)))
+
+        return tuple(place for place, prior in enumerate(priors) if vague(prior))
 
     @staticmethod
     def may_be_improper(*priors: Any) -> bool:

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from srmjax_kernels._laws.mixture import Weights
@@ -69,9 +68,8 @@ class Lattice:
         top = lax.stop_gradient(jnp.max(log_density))
         masses = self.nodes()[1] * jnp.exp(log_density - jnp.where(jnp.isfinite(top), top, 0.0))
         weights = Weights(masses / masses.sum(), grid=self.grid, condense=condense)
-        shares = weights.values.reshape(self.grid)
-        rim = sum(jnp.take(shares, np.array([0, n - 1]), axis).sum() for axis, n in enumerate(self.grid))
-        return Integral(weights, top + jnp.log(masses.sum()), weights.error(jnp.ones(())), jnp.asarray(rim))
+        one = jnp.ones(())
+        return Integral(weights, top + jnp.log(masses.sum()), weights.error(one), weights.rim(one))
 
 
 def _in_order(swapped: Array, outer: Array, inner: Array) -> Coordinates:
@@ -79,19 +77,25 @@ def _in_order(swapped: Array, outer: Array, inner: Array) -> Coordinates:
 
 
 def find_lattice(
-    log_density: Callable[[Coordinates], Array], model: Model, grid: tuple[int, ...], outer: Array | None
+    log_density: Callable[[Coordinates], Array],
+    model: Model,
+    grid: tuple[int, ...],
+    outer: Array | None,
+    deeper: float = 0.0,
 ) -> Lattice:
-    """The lattice of this size that covers a density of the model's coordinates."""
+    """The lattice of this size that covers a density of the model's coordinates, and `deeper` tails."""
     swapped = jnp.asarray((model.natural_outer if outer is None else outer) == 2)
     spans: tuple[Span, ...] = ()
     if len(grid) == 1:
-        spans = (locate(lambda x: log_density((x,)), 24)[0],)
+        spans = (locate(lambda x: log_density((x,)), 24, deeper=deeper)[0],)
     elif grid:
-        spans = _follow_ridge(lambda *axes: log_density(_in_order(swapped, *axes)), grid[0])
+        spans = _follow_ridge(lambda *axes: log_density(_in_order(swapped, *axes)), grid[0], deeper)
     return Lattice(model.free, spans, swapped, grid)
 
 
-def _follow_ridge(log_density: Callable[[Array, Array], Array], size: int) -> tuple[Span, Span]:
+def _follow_ridge(
+    log_density: Callable[[Array, Array], Array], size: int, deeper: float
+) -> tuple[Span, Span]:
     """The outer axis's span, and the inner's at each of its `size` nodes.
 
     Each step locates the inner spans of one tile of outer values. The first steps use their masses to zoom
@@ -105,9 +109,9 @@ def _follow_ridge(log_density: Callable[[Array, Array], Array], size: int) -> tu
         trial = scan.span.nodes(_TILE)
         # Each tile takes nodes from the whole span, so that its faint slices can be told and let go.
         outer = jnp.where(scan.done, scan.span.nodes(size)[0].reshape(_TILE, tiles)[:, tile], trial[0])
-        spans, masses = locate(lambda inner: log_density(outer, inner), _TILE, (_TILE,))
+        spans, masses = locate(lambda inner: log_density(outer, inner), _TILE, (_TILE,), deeper)
         kept = jax.tree.map(lambda all_, new: all_.at[:, tile].set(new), kept, spans)
-        return scan.zoom(*trial, masses), kept, tile + scan.done
+        return scan.zoom(*trial, masses, deeper), kept, tile + scan.done
 
     start = Scan.whole_line(), Span(*jnp.zeros((4, _TILE, tiles))), jnp.asarray(0)
     scan, kept, _ = lax.while_loop(lambda state: state[2] < tiles, step, start)

@@ -22,6 +22,7 @@ from srmjax_kernels._numerics.variates import sample_log_gamma
 from srmjax_kernels._process.likelihood import Failures, log_constant, n_failures
 from srmjax_kernels._process.model import Model, log_joint
 
+_DEEPER = 20.0
 _SHARED_RIM = 1e5  # a shared lattice was not placed to contain this posterior, so its rim is an error
 
 
@@ -118,7 +119,9 @@ def posterior(
 
     if lattice is None:
         outer, frozen = None if outer is None else jnp.asarray(outer), lax.stop_gradient((model, data))
-        rule = find_lattice(lambda u: log_joint(*frozen, u)[0], model, grids[level], outer)
+        # A finer rule reaches further too, for the moments. Those of an improper prior have their own search.
+        deeper = 0.0 if model.maybe_improper else _DEEPER * min(level, 2)
+        rule = find_lattice(lambda u: log_joint(*frozen, u)[0], model, grids[level], outer, deeper)
         log_density, log_rate = rule.evaluate(partial(log_joint, model, data))
         theta = model.values(rule.nodes()[0])
         weights, log_mass, error, rim = rule.integrate(log_density)

@@ -47,7 +47,12 @@ def _log_slope(t: Array, form: Array, shape: Array, scale: Array) -> Array:
 
 
 TREND = Curve(
-    {"form": "shape", "shape": "shape", "scale": "time"}, _log_split, _log_slope, False, log_mass=_log_mass
+    {"form": "shape", "shape": "shape", "scale": "time"},
+    _log_split,
+    _log_slope,
+    False,
+    log_mass=_log_mass,
+    pure=True,
 )
 
 

@@ -14,6 +14,7 @@ from srmjax_kernels._methods.gibbs.chains import Schedule
 from srmjax_kernels._methods.gibbs.conjugate import kuo_yang
 from srmjax_kernels._methods.gibbs.metropolis import metropolis
 from srmjax_kernels._methods.vb.fixed_point import gamma_shape
+from srmjax_kernels._numerics.gradients import without_gradient
 from srmjax_kernels._numerics.status import float64
 from srmjax_kernels._numerics.variates import Stream
 from srmjax_kernels._process.likelihood import Counts, Failures, n_failures
@@ -47,7 +48,7 @@ def gibbs(
     Each chain keeps every `thin`-th sweep after the warm-up. Calls with one key and different numbers for
     `team` are independent. Convergence is not checked, and the scale is NaN where the density is 0.
     """
-    arguments = float64(model), float64(data), Schedule(warmup, thin)
+    arguments = *without_gradient("gibbs", float64((model, data))), Schedule(warmup, thin)
     return jnp.stack(metropolis(_stream(key, team), *arguments, chains=chains, draws=draws))
 
 
@@ -84,7 +85,7 @@ def conjugate_gibbs(
     `conjugate_start`. With m failures, the draws are NaN unless omega's prior has a shape of at least 1 - m,
     and the rate's of at least 1 - m k.
     """
-    model, data = float64((model, data))
+    model, data = without_gradient("conjugate_gibbs", float64((model, data)))
     m, k = n_failures(data), jnp.asarray(gamma_shape(model))
     start = conjugate_start(model, data)[0] if unfound is None else float64(unfound)
     arguments = model, data, k, start, Schedule(warmup, thin)

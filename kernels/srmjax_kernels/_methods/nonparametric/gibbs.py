@@ -23,6 +23,7 @@ from jaxtyping import Float, Int
 from srmjax_kernels._methods.nonparametric.draws import inverse_cdf, rate_near
 from srmjax_kernels._methods.nonparametric.posterior import Posterior
 from srmjax_kernels._numerics.elementary import log, log1p
+from srmjax_kernels._numerics.gradients import without_gradient
 from srmjax_kernels._numerics.special import log_rising
 from srmjax_kernels._numerics.status import Status, require_x64
 from srmjax_kernels._numerics.trapezoid import log_sum
@@ -126,7 +127,8 @@ def beta_stacy_increments(key: Array, p: ArrayLike, q: ArrayLike, epsilon: Array
     """
     require_x64()
     for_pool, for_rest = Stream.of(key).split(2)
-    p, q, epsilon = (jnp.full(n, value, jnp.float64) for value in (p, q, epsilon))
+    numbers = tuple(jnp.full(n, value, jnp.float64) for value in (p, q, epsilon))
+    p, q, epsilon = without_gradient("beta_stacy_increments", numbers)
     z = _jumps_at_risk(for_pool, p, q, jnp.ones_like, epsilon, _sum_all)
     z += _jumps_none_at_risk(for_rest, p + q, log1p(q / p), epsilon, _sum_all, jnp.inf)
     return jnp.where((p >= 0) & (q >= 0) & (epsilon > 0), z[0], jnp.nan)
@@ -212,6 +214,7 @@ def gibbs(
     """
     require_x64()
     for_start, for_sweeps, for_rates = Stream.of(key).at(team).split(3)
+    post = without_gradient("nonparametric.gibbs", post)
     (points, counts, end), (weight, _, log_faults) = post.data, post.prior
     epsilon = jnp.asarray(epsilon, jnp.float64)
     # Counted faults go to the ends of their intervals, which leaves the law of F at those ends as it is.

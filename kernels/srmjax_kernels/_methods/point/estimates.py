@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from srmjax_kernels._methods.point.objective import Objective
 from srmjax_kernels._methods.point.optimum import Optimum, conclude
 from srmjax_kernels._methods.point.search import Search
+from srmjax_kernels._numerics.gradients import without_gradient
 from srmjax_kernels._numerics.status import float64
 from srmjax_kernels._process.curve import Curve
 from srmjax_kernels._process.likelihood import Failures
@@ -35,7 +36,7 @@ def mle(
     `steps` takes at most so many Newton steps, and stops early at a ridge, whose code it does not compile.
     Rows whose reason is then UNFINISHED go on with `resume=optimum.state`, and `steps` again or not.
     """
-    data, fixed = float64((data, fixed))
+    data, fixed = without_gradient("mle", float64((data, fixed)))
     return _maximise(Objective(curve, data, _one_each(curve, fixed, "fixed")), steps, resume)
 
 
@@ -54,7 +55,7 @@ def posterior_mode(
     `priors` is static, with an entry for the scale and then for each parameter: a NumPyro distribution
     to use in place of the model's prior, or None. `steps` and `resume` are as for `mle`.
     """
-    data, model = float64((data, model))
+    data, model = without_gradient("posterior_mode", float64((data, model)))
     others = _one_each(model.curve, priors, "priors")
     if not all(other is None or hasattr(other, "log_prob") for other in others):
         raise ValueError("each of priors must be a NumPyro distribution or None: put the rest in the model")

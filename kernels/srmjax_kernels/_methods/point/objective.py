@@ -111,9 +111,10 @@ class Objective:
             unit = 1 / time if kind == "rate" else time if kind in ("time", "location") else jnp.ones(())
             if isinstance(prior, Array):
                 value = prior
-            elif math.isinf(low) and math.isinf(high):
+            elif kind in SIGNED:
                 growth, spread = jnp.exp(next(rest) / 2), theta[0] if following == SIGNED[kind] else unit
-                value = (time if kind == "location" else jnp.log(time)) + spread * (growth - 1 / growth)
+                centre = jnp.clip(time if kind == "location" else jnp.log(time), low, high)
+                value = _kept_within(low, high, spread, centre + spread * (growth - 1 / growth))
             else:
                 value = _between(low, high, unit, next(rest))
             theta, following = (value, *theta), kind
@@ -135,14 +136,21 @@ def _support(prior: Any, lowest: float) -> tuple[float, float]:
         return max(float(low), lowest), float(high)
 
 
-def _between(low: float, high: float, unit: Array | float, u: Array) -> Array:
-    """A value in a range with at least one finite end, from its coordinate."""
+def _between(low: float, high: float, unit: Array, u: Array) -> Array:
+    """A value above a finite `low`, from its coordinate. However wide the range, it starts a unit above."""
     # Stretched far out, for Frechet's long ridge. It ends before underflow can flatter a likelihood.
     exponent = u * (1 + (u / 16) ** 4)
-    growth = jnp.where(jnp.abs(exponent) < 600, jnp.exp(exponent), jnp.nan)
-    if math.isinf(low) or math.isinf(high):
-        return low + unit * growth if math.isinf(high) else high - unit * growth
-    return low + (high - low) / (1 + 1 / growth)
+    rise = jnp.minimum(unit, high - low) * jnp.where(jnp.abs(exponent) < 600, jnp.exp(exponent), jnp.nan)
+    return low + (rise if math.isinf(high) else (high - low) / (1 + (high - low) / rise))
+
+
+def _kept_within(low: float, high: float, unit: Array, x: Array) -> Array:
+    """x itself, but for a smooth bend within about a unit of a finite end."""
+    if math.isinf(low) and math.isinf(high):
+        return x
+    width, inside = jnp.minimum(unit, (high - low) / 4), jnp.clip(x, low, high)
+    up, down = (jnp.log1p(jnp.exp(-jnp.abs(x - end) / width)) for end in (low, high))
+    return inside + width * (up - down)
 
 
 def _log_density(prior: Any, x: Array) -> Array | float:

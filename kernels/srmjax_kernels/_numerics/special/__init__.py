@@ -1,7 +1,7 @@
 """Special functions in float64. All are elementwise, broadcast their arguments and vectorise."""
 
 from srmjax_kernels._numerics.special.gamma import lgamma, log_gamma_density, log_rising
-from srmjax_kernels._numerics.special.incomplete_beta import incomplete_beta
+from srmjax_kernels._numerics.special.incomplete_beta import incomplete_beta, log_odds_density
 from srmjax_kernels._numerics.special.incomplete_gamma import gamma_tail, log_incomplete_gamma
 from srmjax_kernels._numerics.special.normal import erfcx, log_normal_tails
 
@@ -13,5 +13,6 @@ __all__ = [
     "log_gamma_density",
     "log_incomplete_gamma",
     "log_normal_tails",
+    "log_odds_density",
     "log_rising",
 ]

@@ -67,6 +67,11 @@ def _density(a: Array, b: Array, x: Array, y: Array) -> tuple[Array, Array]:
     return jnp.exp(log_peak(a) + log_peak(b) - log_peak(a + b) - deviance), deviance
 
 
+def log_odds_density(a: Array, b: Array, x: Array, y: Array) -> Array:
+    """x^a y^b / B(a, b), for y = 1 - x: the density of log(X / (1 - X)) when X is Beta(a, b)."""
+    return _density(a, b, x, y)[0]
+
+
 @jax.jit
 def incomplete_beta(a: ArrayLike, b: ArrayLike, x: ArrayLike, y: ArrayLike) -> Array:
     """I_x(a, b) to about 1e-10, where y = 1 - x is passed too because either may be tiny."""

@@ -1,0 +1,29 @@
+"""Measures of how far a prior is at odds with the data. Given NumPy's arrays, they do not call JAX."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srmjax_kernels._process.model import GammaPrior, NormalPrior, Prior
+
+
+def prior_deviance(prior: Prior, x: Any) -> Any:
+    """Twice the fall in a prior's log density from its centre to x, or 0 if it rises; elementwise.
+
+    For a normal prior this is the squared z-score. A vague gamma prior has none at small values.
+    """
+    xp = jnp if isinstance(x, Array) else np
+    if isinstance(prior, GammaPrior):
+        ratio = xp.maximum(x * prior.rate / xp.maximum(prior.shape, 1e-300), 1e-300)  # to the prior's mean
+        fall = prior.shape * (ratio - 1) - (prior.shape - 1) * xp.log(ratio)
+        return xp.where(prior.proper(), 2 * xp.maximum(fall, 0), 0)
+    return (((x if isinstance(prior, NormalPrior) else xp.log(x)) - prior[0]) / prior[1]) ** 2
+
+
+def prior_share(prior: Prior, mean: Any, var: Any) -> Any:
+    """Roughly the part of a posterior's precision that is its prior's: 0 if the data decide, 1 if not."""
+    if isinstance(prior, NormalPrior):
+        return var / prior.sd**2
+    return var / mean**2 * (prior.shape if isinstance(prior, GammaPrior) else prior.sdlog**-2)

@@ -1,0 +1,99 @@
+"""Noting priors that conflict with the data, whatever the method.
+
+The test is a deviance: twice the fall in the log-likelihood from its maximum, and in each given prior's log
+density from its centre. If prior and data agree, its least value is about chi-square. That takes an MLE, so
+it is made only where the posterior's moments leave room for a conflict.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from srmjax._inference import faithful, point
+from srmjax._inference.model_and_data import ModelAndData
+from srmjax._inference.stated_model import StatedModel, in_kernel_form, is_numpyro
+from srmjax._runner import LazyPosteriors, map_blocks, own_settings
+from srmjax._validate import Floats
+from srmjax_kernels import Curve, Status, log_likelihood, prior_deviance, prior_share
+
+_MOST_TESTED = 64  # of a batch's most suspect data sets
+
+
+def conflict(problem: ModelAndData, source: LazyPosteriors, moments: Floats) -> str | None:
+    """What to say of the priors that conflict with the data, if any do."""
+    spec, batch = problem.spec, problem.batch
+    # Among many data sets, some are extreme by chance.
+    allowance, suspicion = 2 * np.log(problem.size), _suspicion(problem, moments)
+    worst = np.where(source.failed, -np.inf, np.max([*suspicion.values(), np.zeros(problem.size)], axis=0))
+    if not len(rows := np.flatnonzero(worst > allowance)):
+        return None
+    rows = np.sort(rows[np.argsort(-worst[rows])[:_MOST_TESTED]])
+    suspects = ModelAndData(spec, batch[rows])
+    best, values = point.optimum(suspects, priors=False)[0], faithful.typical(source, worst > allowance)[rows]
+    given = [name for name in spec.free if spec.priors[name] is not None]
+    blocks = [group.raw.off_zero() for group in suspects.groups]
+    reached = map_blocks(_log_likelihood, blocks, values, cost=values.shape[2], curve=spec.curve, elements=1)
+    with np.errstate(all="ignore"):
+        deviance = 2 * (best.log_likelihood[:, None] - reached)
+        deviance += sum(_deviance(spec.priors[name], values[:, spec.names.index(name)]) for name in given)
+    # Each is passed with a chance of about 0.001. A likelihood with no maximum is no evidence.
+    limit = 8.2 + 2.7 * max(len(given), 1) + allowance
+    found = (np.fmin.reduce(deviance, axis=1) > limit) & np.isfinite(best.log_likelihood)
+    if not found.any():
+        return None
+    first, which = found.argmax(), np.isin(np.arange(problem.size), rows[found])
+    estimates = dict(zip(spec.names, point.natural(spec, best)[0][first], strict=True))
+    candidates = {name: estimates[name] for name, column in suspicion.items() if column[rows[first]] > 0}
+    blamed = _blamed(spec.described(batch[rows[first]]), candidates)
+    where = source.where(which).replace(" in ", " in at least ", len(rows) == _MOST_TESTED)
+    return _words(spec, blamed, where, bool(best.status[first] == Status.OK))
+
+
+def _suspicion(problem: ModelAndData, moments: Floats) -> dict[str, Floats]:
+    """By name, a figure for each row that is negative if the prior cannot be in conflict."""
+    spec, found = problem.spec, {}
+    for index, name in enumerate((spec.names[0], *spec.free_theta)[: moments.shape[1]]):
+        given, (mean, var, _) = spec.priors[name], moments[:, index].T
+        # A default on the scale follows the failures seen. If it decides the total, that has its own note.
+        if isinstance(given, float) or (given is None and (index == 0 or problem.shape)):
+            continue
+        if is_numpyro(given):
+            found[name] = np.ones(problem.size)
+            continue
+        prior = in_kernel_form(given or problem.priors[name])
+        with np.errstate(all="ignore"):
+            # A default is wide, so it can move a posterior only from far out. A narrow prior can from near.
+            strain = prior_deviance(prior, mean) + (6 * prior_share(prior, mean, var) if given else -2.5)
+        found[name] = np.nan_to_num(strain) - 4
+    return found
+
+
+def _log_likelihood(data: Any, values: Any, curve: Curve) -> Any:
+    return log_likelihood(curve, values[0], tuple(values[1:]), data)
+
+
+def _deviance(prior: Any, x: Any) -> Any:
+    if not is_numpyro(prior):
+        return prior_deviance(in_kernel_form(prior), x)
+    with own_settings():
+        inside = np.asarray(prior.support(x))
+        try:
+            fall = np.asarray(prior.log_prob(np.float64(prior.mean))) - np.asarray(prior.log_prob(x))
+        except (NotImplementedError, ValueError):  # it has no mean, or x is outside
+            fall = 0
+    return np.where(inside, 2 * np.fmax(fall, 0), np.inf)
+
+
+def _blamed(priors: dict[str, Any], estimates: dict[str, float]) -> dict[str, float]:
+    """The estimates that lie over 3 standard deviations out in their priors, or else the furthest."""
+    with np.errstate(all="ignore"):
+        far = {name: np.nan_to_num(_deviance(priors[name], x)) for name, x in estimates.items()}
+    return {name: x for name, x in estimates.items() if far[name] >= min(9, max(far.values()))}
+
+
+def _words(spec: StatedModel, estimates: dict[str, float], where: str, finite: bool) -> str:
+    priors = " and ".join(f"the {'default ' * (spec.priors[n] is None)}prior of {n}" for n in estimates)
+    near = " and ".join(f"{name} near {value:.3g}" for name, value in estimates.items())
+    alone = f", which alone put {near}" if finite and not where else ""
+    verb = "conflicts" if len(estimates) == 1 else "conflict"
+    return f"{priors} {verb} with the data{where}{alone}: check the unit of time, or give a wider prior"

@@ -1,0 +1,253 @@
+"""Hunting for a wrong number with status ok, in each shortcut that docs/methods.md lists.
+
+An answer passes if it is right, or if the fit says that it may not be.
+"""
+
+import warnings
+from contextlib import contextmanager
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import optimize, special, stats
+
+import srmjax
+from srmjax import FailureCounts, FailureTimes, FitWarning, checks, models, priors
+from tests.oracle import dense_grid, frozen, log_likelihood_terms
+
+slow = pytest.mark.slow
+few = settings(max_examples=6)
+METHODS = ["exact", "mle", *(pytest.param(name, marks=slow) for name in ("map", "laplace", "gibbs", "nuts"))]
+
+
+@contextmanager
+def warned():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FitWarning)
+        yield caught
+
+
+def spread(n):
+    return (np.arange(n) + 0.5) / n
+
+
+def log_axis(low, high, size):
+    u, step = np.linspace(np.log(low), np.log(high), size, retstep=True)
+    return np.exp(u), np.exp(u) * step
+
+
+def estimate(model, data, method, name):
+    """The method's estimate, its standard error, and its status."""
+    if method in ("mle", "map"):
+        fit = getattr(model, method)(data)
+        return fit.params[name], fit._errors[name], fit.status
+    post = model.fit(data, method)
+    return post[name].mean(), post[name].std(), post.status
+
+
+def spike(size, background, width):
+    return FailureTimes(
+        np.sort(np.r_[1000 * spread(background), stats.norm.ppf(spread(size), 500, width)]), 1000
+    )
+
+
+def logistic_terms(scale, data):
+    """For a logistic law at 500: l(theta) over every failure time, and G(end)."""
+    z, rest = (data.times - 500) / scale, special.log_expit(500 / scale)
+    slopes = special.log_expit(z) + special.log_expit(-z) - np.log(scale) - rest
+    return slopes.sum(), -np.expm1(special.log_expit(-500 / scale) - rest)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@few
+@given(st.integers(33_000, 60_000), st.integers(1, 2000), st.floats(0.05, 30))
+@example(50_000, 500, 3.0)
+def test_a_spike_among_many_times(method, size, background, width):
+    data = spike(size, background, width)
+
+    def loss(log_scale):
+        fit, seen = logistic_terms(np.exp(log_scale), data)
+        return data.n_failures * np.log(seen) - fit
+
+    best = optimize.minimize_scalar(loss, bounds=(-5, 6), method="bounded", options={"xatol": 1e-9})
+    found, error, status = estimate(models.TruncatedLogistic(loc=500.0), data, method, "scale")
+    # So many failures put the mode and the mean within a hundredth of an sd of the MLE. NUTS has 400 draws.
+    assert status == "ok" and abs(found - np.exp(best.x)) < error * (0.25 if method == "nuts" else 0.03)
+
+
+def test_the_evidence_of_a_spike_alone_and_in_a_batch():
+    data, model = spike(50_000, 500, 3), models.TruncatedLogistic(loc=500.0)
+    scales, widths = log_axis(np.e, np.exp(1.5), 201)
+    fit, seen = np.array([logistic_terms(scale, data) for scale in scales]).T
+    n, b = data.n_failures, 0.5 / (data.n_failures + 1)
+    terms = fit + np.log(b) + special.gammaln(n + 1) - (n + 1) * np.log(b + seen)
+    right = special.logsumexp(terms + stats.lognorm(2, scale=500).logpdf(scales), b=widths)
+    smooth = FailureTimes(1000 * spread(40_000), 1000)
+    assert_allclose(model.fit(data).log_evidence, right, atol=1e-5)
+    with warned():
+        alone = model.fit(smooth).log_evidence
+    assert_allclose(model.fit(srmjax.Batch([smooth, data])).log_evidence, [alone, right], atol=1e-5)
+
+
+@slow
+@pytest.mark.parametrize("family", [f for f in vars(models).values() if hasattr(f, "curve")])
+@few
+@given(st.floats(0.001, 0.2), st.floats(0.05, 0.95), st.integers(0, 20))
+def test_every_familys_mle_has_the_true_likelihood_of_a_long_log(family, width, centre, stragglers):
+    bulk = centre * np.exp(width * stats.norm.ppf(spread(3000)))
+    data = FailureTimes(np.sort(np.r_[bulk, 3 * spread(stragglers)]), 3)
+    fit = family().mle(data)
+    scale, *theta = fit.params.values()
+    terms, seen = log_likelihood_terms(family, theta, data)
+    if fit.status == "ok" and np.isfinite(right := terms + data.n_failures * np.log(scale) - scale * seen):
+        assert_allclose(fit.log_likelihood, right, atol=1e-5, rtol=1e-9)
+
+
+class Rayleigh(models.NHPP):
+    curve = models.Curve.define(lambda t, scale: jnp.log(-jnp.expm1(-((t / scale) ** 2))), {"scale": "time"})
+
+
+class CarefulRayleigh(models.NHPP):
+    curve = models.Curve.define(
+        Rayleigh.curve.log_value, {"scale": "time"}, log_rest=lambda t, s: -((t / s) ** 2)
+    )
+
+
+class Underflowing(models.NHPP):
+    curve = models.Curve.define(lambda t, scale: jnp.log(jnp.exp(-scale / t)), {"scale": "time"})
+
+
+def straggler(quiet):
+    return FailureCounts([300, 250, 40, 2] + [0] * quiet + [1])
+
+
+@pytest.mark.parametrize("method", METHODS)
+@few
+@given(st.integers(0, 27))
+@example(15)
+@example(3)
+def test_a_straggler_under_ones_own_curve(method, quiet):
+    data = straggler(quiet)
+    right, error, _ = estimate(models.Weibull(shape=2.0), data, "mle", "scale")
+    with warned():
+        found, _, status = estimate(Rayleigh(), data, method, "scale")
+    assert status != "ok" or abs(found - right) < 0.3 * error
+    assert status == "ok" or quiet > 0
+
+
+def test_lost_digits_are_named_and_log_rest_mends_them():
+    with pytest.warns(FitWarning, match="loses its digits.*log_rest"):
+        Rayleigh().fit(straggler(15))
+    assert "log_rest" in Rayleigh().mle(straggler(15)).message or Rayleigh().mle(straggler(15)).status != "ok"
+    assert_allclose(CarefulRayleigh().fit(straggler(15))["scale"].mean(), 1.4759, atol=1e-4)
+
+
+@slow
+def test_lost_digits_in_times_early_tails_and_prefixes():
+    late = FailureTimes(np.r_[np.sqrt(-np.log1p(-spread(100))), 15])
+    early = FailureTimes(np.r_[1e-4, -1 / np.log(0.9 * spread(2000))])
+    for model, data in (Rayleigh(), late), (Underflowing(), early):
+        with warned():
+            assert model.fit(data).status == "not-converged"
+    with pytest.warns(FitWarning, match="loses its digits"):
+        assert checks.prequential(Rayleigh(), straggler(15)).status[-1] == "not-converged"
+
+
+@few
+@given(st.floats(1, 9), st.integers(3, 120))
+@example(np.log10(2000), 26)
+def test_a_long_quiet_tail_leaves_the_data_in_charge(decades, n):
+    times = -10 * np.log1p(-spread(n))
+    post = models.GoelOkumoto().fit(FailureTimes(times, 10 * 10**decades))
+    assert abs(post["rate"].mean() - n / times.sum()) < 0.3 * post["rate"].std()
+    assert not post.notes
+
+
+@slow
+@pytest.mark.parametrize("family", [f for f in vars(models).values() if hasattr(f, "curve")])
+@pytest.mark.parametrize("kind", ["times", "counts"])
+def test_no_default_follows_a_quiet_tail(family, kind):
+    times = 10 * np.sqrt(-np.log1p(-spread(60)))
+    data = FailureTimes(times, 1e7)
+    if kind == "counts":
+        data = FailureCounts([*np.histogram(times, np.arange(26))[0], 0], [*range(1, 26), 1e7])
+    post, point = family().fit(data), family().mle(data)
+    for name in list(point.params)[1:] if point.status == "ok" else ():
+        low, high = post[name].interval(0.8)
+        assert low < point.params[name] < high
+
+
+def plateau_moments(data, prior):
+    """Of the rate of an S-shaped curve, whose likelihood levels off as it grows if one interval has most."""
+    rates, widths = log_axis(1e-3, 1e120, 40_001)
+    fit, seen = log_likelihood_terms(models.MusaOkumoto, (rates,), data)
+    n = data.n_failures
+    logs = fit - (n + 1) * np.log(0.5 / (n + 1) + seen) + frozen(prior).logpdf(rates) + np.log(widths)
+    weights = special.softmax(np.nan_to_num(logs, nan=-np.inf))
+    return weights @ rates, np.sqrt(weights @ (rates - weights @ rates) ** 2)
+
+
+@few
+@given(st.floats(0.5, 7), st.integers(2, 40))
+def test_a_vague_priors_tail(sdlog, size):
+    data, prior = FailureCounts(np.array([4, 2, 1, 1]) * size), priors.LogNormal(0, sdlog)
+    with warned() as caught:
+        rate = models.MusaOkumoto(rate=prior).fit(data)["rate"]
+        found = rate.mean(), rate.std()
+    assert caught or np.allclose(found, plateau_moments(data, prior), rtol=1e-4)
+
+
+def inverse_gaussian_counts(total):
+    return FailureCounts(np.round(total * np.diff(stats.invgauss(10 / 20, scale=20).cdf(np.arange(41.0)))))
+
+
+@slow
+def test_a_tail_far_below_the_peak_decides_the_sd():
+    model, data = models.InverseGaussian(mean=priors.LogNormal(3, 5)), inverse_gaussian_counts(400)
+    assert_allclose(model.fit(data)["mean"].std(), 13.1216, rtol=1e-3)
+    with pytest.warns(FitWarning, match="mean did not converge"):
+        model.fit(data, "gibbs")["mean"].std()
+
+
+@slow
+@pytest.mark.parametrize("total", [60, 120, 180, 240, 300])
+def test_a_default_priors_tail_is_in_the_variance(total):
+    post = models.InverseGaussian().fit(data := inverse_gaussian_counts(total))
+    axes = log_axis(3, 1e11, 2401), log_axis(2, 200, 201)
+    evidence, (_, mean, _) = dense_grid(models.InverseGaussian, post.priors, data, axes)
+    # Weighting the cells by the mean makes the grid's mean the ratio of the first two moments.
+    tilted = (axes[0][0], axes[0][0] * axes[0][1]), axes[1]
+    ratio = dense_grid(models.InverseGaussian, post.priors, data, tilted)[1][1]
+    assert_allclose([post.log_evidence, post["mean"].var()], [evidence, mean * (ratio - mean)], rtol=1e-5)
+
+
+@few
+@given(st.integers(0, 10**6), st.integers(20, 32))
+def test_a_divergence_far_below_the_peak(seed, failures):
+    # Near exponent 0 the integrand of E exp(coefficient) is 1 / exponent, for all data.
+    model = models.PowerLaw.reference()
+    batch = model.simulate(16, params={"coefficient": 0.5, "exponent": 0.7}, failures=failures, seed=seed)
+    with pytest.warns(FitWarning, match="does not exist"):
+        assert np.isnan(model.fit(batch)["coefficient"].linex(-1).estimate).all()
+
+
+@pytest.mark.parametrize(
+    ("low", "high"), [(100.0, 1e10), *(pytest.param(*x, marks=slow) for x in [(100.0, 1e3), (60.0, 1e9)])]
+)
+def test_a_mode_at_the_near_end_of_a_wide_prior(low, high):
+    fit = models.GoelOkumoto(dist.Uniform(low, high), dist.Uniform(0.0, 1.0)).map(srmjax.read("ntds"))
+    assert fit.status == "boundary" and abs(fit.params["omega"] - low) < 1e-3
+
+
+@slow
+@pytest.mark.parametrize("reach", [1e4, 1e8, 1e14])
+def test_the_mode_under_wide_flat_priors_is_the_mle(reach):
+    data, flat = srmjax.read("ntds"), dist.Uniform(0.0, reach)
+    for model in models.GoelOkumoto(flat, flat), models.LogNormal(flat, dist.Uniform(-reach, reach), flat):
+        fit = model.map(data)
+        assert fit.status == "ok"
+        assert_allclose(*(list(x.params.values()) for x in (fit, model.mle(data))), rtol=1e-5)

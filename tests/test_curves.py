@@ -1,5 +1,7 @@
 """Every curve and its likelihood against SciPy."""
 
+import itertools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -25,6 +27,14 @@ def test_curve(family):
 
     value, rest, slope = everything(T, *theta)
     assert_allclose(np.exp(value), law(*theta).cdf(T), rtol=1e-11)
+    # Far out in a prior a NaN would pass for a density of 0, where a test with no failures has plenty.
+    sizes = 10.0 ** np.array([-12, -3, 0, 3, 12])
+    axes = (
+        [-1e3, -1e-3, 1e3] if kind in ("location", "log-time") else sizes
+        for kind in curve.parameters.values()
+    )
+    for extreme in itertools.product(*axes):
+        assert not np.isnan(everything(np.geomspace(1e-100, 1e100, 6) / 1e20, *extreme)).any(), extreme
     assert_allclose(slope, law(*theta).logpdf(T), rtol=1e-12)
     assert_allclose(np.exp(rest), law(*theta).sf(T) if curve.bounded else 0, rtol=1e-11)
 

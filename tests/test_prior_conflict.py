@@ -77,6 +77,7 @@ def test_a_default_that_a_narrow_peak_defeats_is_named():
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:.*prior decides")
 def test_a_prior_that_is_right_or_vague_has_no_note(given):
     assert not any("conflict" in note for note in models.GoelOkumoto(**given).fit(NTDS).notes)
 

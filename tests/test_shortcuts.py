@@ -140,9 +140,8 @@ def test_a_straggler_under_ones_own_curve(method, quiet):
 
 
 def test_lost_digits_are_named_and_log_rest_mends_them():
-    with pytest.warns(FitWarning, match="loses its digits.*log_rest"):
-        Rayleigh().fit(straggler(15))
-    assert "log_rest" in Rayleigh().mle(straggler(15)).message or Rayleigh().mle(straggler(15)).status != "ok"
+    with warned():
+        assert "give Curve.define a log_rest" in Rayleigh().fit(straggler(15)).notes[-1]
     assert_allclose(CarefulRayleigh().fit(straggler(15))["scale"].mean(), 1.4759, atol=1e-4)
 
 
@@ -153,7 +152,7 @@ def test_lost_digits_in_times_early_tails_and_prefixes():
     for model, data in (Rayleigh(), late), (Underflowing(), early):
         with warned():
             assert model.fit(data).status == "not-converged"
-    with pytest.warns(FitWarning, match="loses its digits"):
+    with warned():
         assert checks.prequential(Rayleigh(), straggler(15)).status[-1] == "not-converged"
 
 

@@ -52,7 +52,7 @@ GOEL_OKUMOTO = _curve(
 
 
 def _erlang_split(t: Array, rate: Array) -> _Split:
-    x = rate * t
+    x = jnp.minimum(rate * t, 1e300)
     small, safe = jnp.minimum(x, 0.1), jnp.maximum(x, 0.1)
     series = sum(small**j / math.factorial(j + 2) for j in range(9))  # (e^x - 1 - x) / x^2
     return jnp.where(x < 0.1, 2 * log(x) - x + log(series), log1mexp(log1p(safe) - safe)), log1p(x) - x
@@ -146,19 +146,24 @@ def _shape_scale(law: _Standard) -> Curve:
     return _on_log_time(law, {"shape": "shape", "scale": "time"}, lambda shape, scale: (shape, log(scale)))
 
 
+def _log_ratio(smaller: Array, larger: Array) -> Array:
+    """Of two values of a tail, from their logs. Where even those overflow, the tail falls all at once."""
+    return jnp.where(larger > -jnp.inf, jnp.minimum(smaller - larger, 0.0), -jnp.inf)
+
+
 def _truncated(law: _Standard) -> Curve:
     def split(t: Array, loc: Array, scale: Array) -> _Split:
         (below, above, _), (cut, kept, _) = law((t - loc) / scale), law(-loc / scale)
         # Far before `loc` both survivals round to 1, so the mass comes from the cdfs.
-        early, rest = (t - loc) / scale < -3, jnp.minimum(above - kept, 0.0)
-        share = log1mexp(jnp.where(early, jnp.minimum(cut - below, 0.0), rest))
+        early, rest = (t - loc) / scale < -3, _log_ratio(above, kept)
+        share = log1mexp(jnp.where(early, _log_ratio(cut, below), rest))
         return share + jnp.where(early, below - kept, 0.0), rest
 
-    return _curve(
-        {"loc": "location", "scale": "time"},
-        split,
-        lambda t, loc, scale: law((t - loc) / scale)[2] - law(-loc / scale)[1] - log(scale),
-    )
+    def slope(t: Array, loc: Array, scale: Array) -> Array:
+        density, kept = law(jnp.minimum((t - loc) / scale, 1e300))[2], law(-loc / scale)[1]
+        return jnp.where(kept > -jnp.inf, density - kept, -jnp.inf) - log(scale)
+
+    return _curve({"loc": "location", "scale": "time"}, split, slope)
 
 
 LOG_NORMAL = _on_log_time(_normal, {"meanlog": "log-time", "sdlog": "shape"}, lambda mean, sd: (1 / sd, mean))

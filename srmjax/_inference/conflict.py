@@ -14,7 +14,7 @@ from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.stated_model import StatedModel, in_kernel_form, is_numpyro
 from srmjax._runner import LazyPosteriors, map_blocks, own_settings
 from srmjax._validate import Floats
-from srmjax_kernels import Curve, Status, log_likelihood, prior_deviance, prior_share
+from srmjax_kernels import Curve, log_likelihood, prior_deviance, prior_share
 
 _MOST_TESTED = 64  # of a batch's most suspect data sets
 
@@ -29,7 +29,8 @@ def conflict(problem: ModelAndData, source: LazyPosteriors, moments: Floats) -> 
         return None
     rows = np.sort(rows[np.argsort(-worst[rows])[:_MOST_TESTED]])
     suspects = ModelAndData(spec, batch[rows])
-    best, values = point.optimum(suspects, priors=False)[0], faithful.typical(source, worst > allowance)[rows]
+    best = point.estimate(suspects, priors=False)
+    values = faithful.typical(source, np.isin(np.arange(problem.size), rows))[rows]
     given = [name for name in spec.free if spec.priors[name] is not None]
     blocks = [group.raw.off_zero() for group in suspects.groups]
     reached = map_blocks(_log_likelihood, blocks, values, cost=values.shape[2], curve=spec.curve, elements=1)
@@ -42,11 +43,12 @@ def conflict(problem: ModelAndData, source: LazyPosteriors, moments: Floats) -> 
     if not found.any():
         return None
     first, which = found.argmax(), np.isin(np.arange(problem.size), rows[found])
-    estimates = dict(zip(spec.names, point.natural(spec, best)[0][first], strict=True))
-    candidates = {name: estimates[name] for name, column in suspicion.items() if column[rows[first]] > 0}
+    candidates = {
+        name: best.params[name][first] for name, column in suspicion.items() if column[rows[first]] > 0
+    }
     blamed = _blamed(spec.described(batch[rows[first]]), candidates)
     where = source.where(which).replace(" in ", " in at least ", len(rows) == _MOST_TESTED)
-    return _words(spec, blamed, where, bool(best.status[first] == Status.OK))
+    return _words(spec, blamed, where, best.status[first] == "ok")
 
 
 def _suspicion(problem: ModelAndData, moments: Floats) -> dict[str, Floats]:

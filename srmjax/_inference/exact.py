@@ -19,8 +19,7 @@ def fit(problem: ModelAndData) -> CurvePosterior:
     def for_draws() -> LazyPosteriors:
         # Draws are uniform within a cell, so they need smaller cells than an integral does.
         fine = exact_posteriors(problem.shape, problem.groups, problem.outer, share=False)
-        finest = len(own_sizes) - 1
-        fine.level[:] = np.where(nodes() == own_sizes[-1], finest, max(finest - 1, 0))
+        fine.level[:] = np.maximum(np.searchsorted(own_sizes, nodes(), "right") - 1, (0, 2, 1)[free])
         return fine
 
     def nodes() -> np.ndarray:

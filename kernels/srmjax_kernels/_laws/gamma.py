@@ -10,11 +10,11 @@ from jax.scipy.special import erfinv
 from srmjax_kernels._laws.bins import Bins
 from srmjax_kernels._laws.law import TOLERANCE, Estimate, Law, Mixed, Tail, exactly, implicit
 from srmjax_kernels._laws.mixture import Weights
+from srmjax_kernels._laws.steps import gamma_tails
 from srmjax_kernels._numerics.elementary import log, log1mexp, log1p, softplus
 from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.roots import bisect, first_count, halley
 from srmjax_kernels._numerics.special import (
-    gamma_tail,
     incomplete_beta,
     log_incomplete_gamma,
     log_odds_density,
@@ -56,10 +56,8 @@ class _OnGamma(Mixed):
         return z
 
     def _tail(self, log_x: Array, upper: Array | bool) -> tuple[Array, Array, Array]:
-        """Each component's P(X <= x), or P(X > x), its density of log X, and its standardised x."""
-        x = jnp.exp(jnp.minimum(log_x - jnp.clip(self.log_scale, -_FAR, _FAR), 600.0))
-        tail, density = gamma_tail(self.shape, x, upper)
-        return tail, density, x
+        """Each component's P(X <= x), or P(X > x), its density of log X, and that density's slope."""
+        return gamma_tails(self.weights, self.shape, log_x - jnp.clip(self.log_scale, -_FAR, _FAR), upper)
 
     def _probability(self, x: Array, upper: bool) -> Estimate:
         # A component of scale 0 is an atom at 0, which lies on the closed side of x = 0.
@@ -74,10 +72,10 @@ class _OnGamma(Mixed):
         tail, sign = jnp.minimum(q, 1 - q), jnp.where(flip, -1.0, 1.0)
 
         def gap(log_x: Array) -> tuple[Array, Array, Array, Array]:
-            tails, densities, x = self._tail(log_x, flip)
-            mass = self.weights.mean(tails)
+            tails, densities, bends = self._tail(log_x, flip)
+            mass = jnp.maximum(self.weights.mean(tails), 0.0)
             slope = self.weights.mean(densities) / mass
-            curvature = self.weights.mean(densities * (self.shape - x)) / mass - sign * slope**2
+            curvature = self.weights.mean(bends) / mass - sign * slope**2
             return sign * log(mass / tail), slope, curvature, tails
 
         # Start from the first three cumulants of log X.

@@ -280,8 +280,10 @@ class Smooth(Table):
         position = share * (size - 1)
         waves = spectrum[1:-1] * (jnp.exp(1j * frequency * position) - 1) / frequency
         value = (position + 2 * jnp.sum(waves.imag)) / size
-        # Unlike a half rule's, this error is not squared away: scale it to the same tolerance.
-        return jnp.clip(value, 0, 1), 100 * jnp.max(jnp.abs(spectrum[-3:])) + self.doubt
+        # Unlike a half rule's, this error is not squared away. It is held to six digits, or five on an edge.
+        return jnp.clip(value, 0, 1), (10 if self.weights.staggered else 100) * jnp.max(
+            jnp.abs(spectrum[-3:])
+        ) + self.doubt
 
     def estimate_cdf(self, x: Array) -> Estimate:
         if isinstance(self.prior, NormalPrior):

@@ -19,6 +19,8 @@ class Weights:
     values: Float[Array, " nodes"]
     grid: tuple[int, ...] = field(default=(), metadata={"static": True})
     condense: bool = field(default=False, metadata={"static": True})  # before a search for a quantile
+    blur: bool = field(default=False, metadata={"static": True})  # a cdf's steps, on a fine lattice
+    staggered: bool = field(default=False, metadata={"static": True})  # each inner rule is shifted
 
     def mean(self, f: Array) -> Array:
         return jnp.sum(self._terms(f))
@@ -32,8 +34,10 @@ class Weights:
         if not self.grid:
             return jnp.zeros(())
         sums = self._terms(f).reshape(-1, *self.grid).sum(axis=0)
+        if self.staggered:  # the inner rules' errors cancel, and what is left of them is a wave in their sums
+            sums = sums.reshape(self.grid[0], -1).sum(axis=1)
         # The last axis first, while the array is large, to spare a transpose.
-        for size in reversed(self.grid):
+        for size in reversed(sums.shape):
             phase = 0.96 * np.pi * np.arange(size)
             sums = (sums @ np.stack([np.ones(size), np.cos(phase), np.sin(phase)], 1)).T
         return jnp.sum(jnp.abs(sums.ravel()[1:]))

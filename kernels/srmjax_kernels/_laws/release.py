@@ -11,10 +11,10 @@ from jax import Array, lax
 
 from srmjax_kernels._laws.law import Estimate, Law, implicit
 from srmjax_kernels._laws.mixture import Mixture
+from srmjax_kernels._laws.steps import gamma_tails, is_positive
 from srmjax_kernels._numerics.elementary import log
 from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.roots import bisect, halley
-from srmjax_kernels._numerics.special import gamma_tail
 from srmjax_kernels._numerics.trapezoid import Span
 
 # Times are searched between exp(-NEAR) and exp(FAR) times the length of the test.
@@ -28,20 +28,20 @@ class ReleaseTime(Law):
     mission: Array
     log_allowance: Array  # log(-log target)
     worst: Array  # for each node, the start of the mission most likely to fail; inf if it only gets worse
+    never: Array  # 1 at those nodes, as a term of a sum over them
     may_worsen: Array  # some parameters never reach the target, whether or not a node has them
 
     def _tails(self, s: Array) -> tuple[Array, Array]:
         """At each node, P(release time > s) and its slope in s."""
-        curve, end, _, theta, shape, log_rate = self.mixture
+        curve, end, weights, theta, shape, log_rate = self.mixture
         start = jnp.maximum(end + s, jnp.where(self.worst < jnp.inf, self.worst, end))
         log_mass = jnp.nan_to_num(curve.log_window(start, self.mission, *theta), nan=-1e300)
-        x = jnp.exp(jnp.minimum(self.log_allowance + log_rate - log_mass, 600.0))
-        tails, densities = gamma_tail(shape, x, True)
+        tails, densities, _ = gamma_tails(weights, shape, self.log_allowance + log_rate - log_mass, True)
         before, after = (
             jnp.exp(curve.log_slope(t, *theta) - log_mass) for t in (start, start + self.mission)
         )
-        slopes = jnp.where((end + s > self.worst) & (densities > 0), densities * (after - before), 0.0)
-        return jnp.where(self.worst < jnp.inf, tails, 1.0), slopes
+        slopes = jnp.where((end + s >= start) & (densities != 0), densities * (after - before), 0.0)
+        return self.never + (1 - self.never) * tails, (1 - self.never) * slopes
 
     def _beyond(self, s: Array) -> Estimate:
         """P(release time > s)."""
@@ -103,7 +103,7 @@ class ReleaseTime(Law):
 
 
 def release_time(mixture: Mixture, reliability: Array, mission: Array) -> ReleaseTime:
-    curve, end, _, theta, _, log_rate = mixture
+    curve, end, weights, theta, _, log_rate = mixture
 
     def falling(y: Array, theta: tuple[Array, ...] = theta) -> Estimate:
         t = end * jnp.exp(y)
@@ -112,8 +112,12 @@ def release_time(mixture: Mixture, reliability: Array, mission: Array) -> Releas
 
     peak, _ = bisect(falling, True, jnp.zeros_like(log_rate), 40.0, 36)
     worst = jnp.where((peak < 40) | curve.bounded, end * jnp.exp(peak), jnp.inf)
+    never = 1.0 * (worst == jnp.inf)
+    if weights.blur and not curve.bounded:
+        late, later = (curve.log_slope(end * jnp.exp(y), *theta) for y in (40.0, 41.0))
+        never = is_positive(weights, later - late)
     # Priors reach every value, so try each free parameter far beyond its nodes as well.
     factors = jnp.array([1e-6, 1e6])
     probes = tuple(jnp.max(value) * factors if jnp.ndim(value) else value for value in theta)
     may_worsen = jnp.any(~falling(jnp.asarray(40.0), probes)[0]) & (not curve.bounded)
-    return ReleaseTime(mixture, mission, log(-log(reliability)), worst, may_worsen)
+    return ReleaseTime(mixture, mission, log(-log(reliability)), worst, never, may_worsen)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from srmjax_kernels._laws.mixture import Weights
@@ -21,9 +22,13 @@ from srmjax_kernels._process.model import Model, Prior
 GRIDS: dict[int, tuple[tuple[int, ...], ...]] = {
     0: ((),),
     1: ((48,), (112,), (512,), (4096,)),
-    2: ((64, 48), (144, 112), (512, 384)),
+    2: ((64, 48), (144, 112), (512, 384), (8192, 128)),
 }
 _TILE = 16  # nodes along each axis in one step of a search; outer sizes are multiples of it
+_FINE = 512  # outer nodes from which a lattice is fine enough to blur a step
+# The last lattice is for a density with an edge, as a narrow curve gives. Its inner rules are shifted by
+# multiples of the golden ratio, so that neighbours together act as one far finer rule.
+_STAGGERED, _GOLDEN = GRIDS[2][-1], (5**0.5 - 1) / 2
 
 Coordinates = tuple[Array, ...]  # an array for each free parameter
 
@@ -67,7 +72,8 @@ class Lattice:
         # The weights are normalised by their own sum, since a huge log mass has lost its last digits.
         top = lax.stop_gradient(jnp.max(log_density))
         masses = self.nodes()[1] * jnp.exp(log_density - jnp.where(jnp.isfinite(top), top, 0.0))
-        weights = Weights(masses / masses.sum(), grid=self.grid, condense=condense)
+        fine = max(self.grid, default=0) >= _FINE
+        weights = Weights(masses / masses.sum(), self.grid, condense, fine, self.grid == _STAGGERED)
         one = jnp.ones(())
         return Integral(weights, top + jnp.log(masses.sum()), weights.error(one), weights.rim(one))
 
@@ -90,6 +96,10 @@ def find_lattice(
         spans = (locate(lambda x: log_density((x,)), 24, deeper=deeper)[0],)
     elif grid:
         spans = _follow_ridge(lambda *axes: log_density(_in_order(swapped, *axes)), grid[0], deeper)
+    if grid == _STAGGERED:
+        outer_span, (centre, width, low, high) = spans
+        shift = (np.arange(grid[0]) * _GOLDEN % 1 - 0.5) * (high - low) / (grid[1] - 1)
+        spans = outer_span, Span(centre, width, low + shift, high + shift)
     return Lattice(model.free, spans, swapped, grid)
 
 

@@ -58,7 +58,8 @@ class ExactPosterior(ModelPosterior):
         masses = self.nodes.weights.values.reshape(size, -1).sum(axis=1)
         if self.outer is not None:
             masses *= jnp.where(self.outer == index, 1.0, jnp.nan)
-        smooth = Smooth(Weights(masses, grid=(size,)), prior.value(span.nodes(size)[0]), span, prior, doubt)
+        weights = Weights(masses, (size,), staggered=self.nodes.weights.staggered)
+        smooth = Smooth(weights, prior.value(span.nodes(size)[0]), span, prior, doubt)
         law = ModelPosterior.parameter(self, index)
         return replace(law, bulk=smooth) if isinstance(law, Amended) else smooth
 

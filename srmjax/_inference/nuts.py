@@ -17,11 +17,13 @@ from srmjax._inference.draws import checked_sizes, sampled_posterior
 from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.stated_model import StatedModel, checked_prior, is_numpyro
+from srmjax._posterior.chains import tail_index
 from srmjax._runner import Rows, keys, map_rows, own_settings, rowwise
 from srmjax_kernels import Status, log_constant, log_likelihood, nuts, nuts_target
 
 _MAX_WARMUP = 10**6
 _CHAIN_COST = 256  # array elements that a chain keeps busy, for each point of data
+_HEAVY = 2.5  # a tail index that may be 2, where the variance ends
 _DIVERGENT_SHARE = 0.01  # beyond which the draws cannot be trusted at all
 
 
@@ -64,6 +66,13 @@ def fit(
             f"{count:,} of {chains * draws:,} NUTS transitions diverged, so the draws may miss part of the "
             "posterior. Raise warmup, or give less diffuse priors"
         )
+    for name, drawn in post._chains().items():
+        # A likelihood can level off, and leave a heavy-tailed prior's tail as it is.
+        if nuts_priors.lacks_variance(spec.priors[name]) and tail_index(drawn) < _HEAVY:
+            post._warn(
+                f"the prior of {name} has no variance, and the data leave it a heavy tail: its mean and sd "
+                "may not exist, whatever the draws give. Use its median and interval"
+            )
     if nuts_priors.may_be_improper(spec) and not spec.integrable:
         post._warn(
             "a prior is improper, and for this model it cannot be checked that the posterior is proper"

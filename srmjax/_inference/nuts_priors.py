@@ -1,5 +1,6 @@
 """NumPyro's distributions as priors, and ours as NumPyro's."""
 
+from contextlib import suppress
 from typing import Any
 
 import jax
@@ -9,6 +10,7 @@ import numpy as np
 from srmjax import priors
 from srmjax._errors import DataError
 from srmjax._inference.stated_model import StatedModel, is_numpyro
+from srmjax._runner import own_settings
 
 
 def check(spec: StatedModel) -> None:
@@ -37,6 +39,15 @@ def may_be_improper(spec: StatedModel) -> bool:
     from numpyro.distributions import ImproperUniform
 
     return spec.improper or any(isinstance(prior, ImproperUniform) for prior in spec.priors.values())
+
+
+def lacks_variance(prior: Any) -> bool:
+    """Whether it is a NumPyro prior on an unbounded range, whose variance is infinite or unknown."""
+    if not is_numpyro(prior) or hasattr(prior.support, "upper_bound"):
+        return False
+    with own_settings(), suppress(NotImplementedError):
+        return not np.isfinite(prior.variance)
+    return True
 
 
 def as_numpyro(prior: priors.Gamma | priors.LogNormal | priors.Normal) -> Any:

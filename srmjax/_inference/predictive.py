@@ -38,7 +38,13 @@ def counts(problem: ModelAndData, draws: Mapping[str, Floats], ends: ArrayLike, 
     edges = future_edges(ends, problem.batch.end, problem.shape)
     n = edges.shape[1] - 1
     drawn = _processes(problem, draws, n, seed).counts(edges, np.int64).reshape(*problem.shape, -1, n)
-    return drawn if drawn.min() >= 0 else np.where(drawn < 0, np.nan, drawn)
+    if drawn.min() >= 0:
+        return drawn
+    if np.any((drawn < 0).any(axis=-1) & ~np.isnan(draws[problem.spec.names[0]])):
+        raise DataError(
+            "some draws expect over 1e15 failures in an interval, which is the limit: give earlier ends"
+        )
+    return np.where(drawn < 0, np.nan, drawn)
 
 
 def future_edges(ends: ArrayLike, end: Floats, shape: tuple[int, ...]) -> Floats:

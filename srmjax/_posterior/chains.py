@@ -88,6 +88,13 @@ def variance(values: Floats) -> Floats:
     return within + means.var(axis=1)
 
 
+def tail_index(values: Floats) -> float:
+    """Hill's estimate of the order from which moments are infinite, from the largest of all the draws."""
+    largest = np.sort(np.abs(values), axis=None)[-int(3 * values.size**0.5) :]
+    with np.errstate(all="ignore"):
+        return float(1 / np.mean(np.log(largest[1:] / largest[0])))
+
+
 def diagnose(chains: Mapping[str, Floats]) -> dict[str, dict[str, Any]]:
     """R-hat, the effective sample size and the Monte Carlo error of the mean, each by name."""
     ess = {name: effective_size(values)[()] for name, values in chains.items()}

@@ -18,6 +18,8 @@ from srmjax_kernels import Law
 
 # NumPy floats: a scalar where the shape is (), else an array.
 Values = Any
+_LINEAR = 1e-4
+_FAINTEST = 1e-10  # the least tail probability that a posterior's nodes resolve
 _Method = TypeVar("_Method", bound=Callable[..., "Marginal"])
 
 
@@ -127,6 +129,8 @@ class Marginal:
         """The least value whose cdf reaches q."""
         q = _validate.floats(q, "q")
         _validate.require((q >= 0) & (q <= 1), q, "q", "it must lie between 0 and 1")
+        if ((tails := np.minimum(q, 1 - q)) < _FAINTEST).any(where=tails > 0):
+            warn(f"a quantile of {self._name} within {_FAINTEST:g} of 0 or 1 is only rough")
         values = self._at("ppf", np.where((q > 0) & (q < 1), q, 0.5))
         ends = np.where(q == 0, *self._support)
         return np.where(((q > 0) & (q < 1)) | np.isnan(values), values, ends)[()]
@@ -147,8 +151,12 @@ class Marginal:
         log_mgf = self._ask("log_mgf", -a.ravel(), step=1)
         if (missing := np.isposinf(log_mgf)).any():
             warn(f"the LINEX estimate of {self._name} does not exist: E exp(-a X) is infinite")
-        estimate = np.where(missing, np.nan, -log_mgf / a.ravel())
-        risk = a.ravel() * (self._moments[..., :1] - estimate)
+        mean, var, slope = self._moments[..., :1], self._moments[..., 1:], a.ravel()
+        with np.errstate(all="ignore"):
+            # Rounding swamps a log_mgf that is all but linear, and two cumulants are then enough.
+            linear, estimate = np.abs(slope) * np.sqrt(var) < _LINEAR, -log_mgf / slope
+            shift = np.where(missing, np.nan, np.where(linear, slope * var / 2, mean - estimate))
+            estimate, risk = np.where(linear | missing, mean - shift, estimate), slope * shift
         return Linex(self._shaped(estimate, a.shape), self._shaped(risk, a.shape))
 
     def _shaped(self, values: Floats, shape: tuple[int, ...] = ()) -> Values:

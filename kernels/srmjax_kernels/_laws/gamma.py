@@ -63,6 +63,7 @@ class _OnGamma(Mixed):
         # A component of scale 0 is an atom at 0, which lies on the closed side of x = 0.
         atom = self.log_scale <= -_FAR
         tails = self._tail(log(jnp.maximum(x, 0.0)), upper)[0]
+        tails = jnp.where(upper & (self.log_scale >= _FAR), 1.0, tails)  # and likewise one at infinity
         value, error = self.weights.estimate(jnp.where(atom, (x <= 0) if upper else (x >= 0), tails))
         return jnp.clip(value, 0, 1), error
 

@@ -237,7 +237,8 @@ class Table(Mixed):
             return jnp.where(reached, low, jnp.minimum(middle + 1, high)), jnp.where(reached, middle, high)
 
         _, found = jax.lax.fori_loop(0, 64, halve, (jnp.min(keys), jnp.max(keys)))
-        return exactly(self.values.ravel()[jnp.argmax(keys == found)].astype(jnp.float64))
+        unseen = self.is_drawn and jnp.minimum(q, 1 - q) < self.weights.values / 2  # no draw is so far out
+        return self.values.ravel()[jnp.argmax(keys == found)].astype(jnp.float64), jnp.where(unseen, 1.0, 0.0)
 
 
 @pytree
@@ -249,13 +250,16 @@ class Normal(Law):
         return exactly(jnp.stack([self.loc, self.sd**2]))
 
     def estimate_cdf(self, x: Array) -> Estimate:
-        return exactly(jnp.where(self.sd == 0, x >= self.loc, ndtr((x - self.loc) / self.sd)))
+        return exactly(jnp.where(self._is_point(), x >= self.loc, ndtr((x - self.loc) / self.sd)))
 
     def estimate_ppf(self, q: Array) -> Estimate:
-        return exactly(self.loc + self.sd * ndtri(q))
+        return exactly(jnp.where(self._is_point(), self.loc, self.loc + self.sd * ndtri(q)))
 
     def estimate_log_mgf(self, t: Array) -> Estimate:
-        return exactly(t * self.loc + (t * self.sd) ** 2 / 2)
+        return exactly(t * self.loc + jnp.where(self._is_point(), 0.0, (t * self.sd) ** 2 / 2))
+
+    def _is_point(self) -> Array:
+        return (self.sd == 0) | jnp.isinf(self.loc)
 
 
 @pytree

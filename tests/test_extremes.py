@@ -1,0 +1,89 @@
+"""At an extreme argument, an answer is right, flagged or refused, and never NaN."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import srmjax
+from srmjax import DataError, FailureCounts, FitWarning, models
+from srmjax._errors import held_warnings
+
+NTDS = srmjax.read("ntds")
+slow = pytest.mark.slow
+RESULTS = {
+    "exact": lambda: models.GoelOkumoto().fit(NTDS),
+    "laplace": lambda: models.GoelOkumoto().fit(NTDS, "laplace"),
+    "vb": lambda: models.GoelOkumoto().fit(NTDS, "vb"),
+    "unbounded": lambda: models.PowerLaw().fit(NTDS),
+    "gibbs": lambda: models.PowerLaw().fit(NTDS, "gibbs", chains=8),
+    "nonparametric": lambda: models.Nonparametric().fit(NTDS),
+    "assess": lambda: srmjax.assess(NTDS),
+}
+QUANTITIES = "future_failures", "reliability", "mean_value", "intensity", "mtbf", "discovery_cdf"
+
+
+@pytest.mark.parametrize("name", [n if n == "laplace" else pytest.param(n, marks=slow) for n in RESULTS])
+def test_every_quantity(name):
+    with held_warnings():
+        result = RESULTS[name]()
+        lacking = ("intensity", "mtbf") if name == "nonparametric" else ()
+        for ask in (getattr(result, x) for x in QUANTITIES if hasattr(result, x) and x not in lacking):
+            with pytest.raises(DataError, match="finite"):
+                ask(np.inf)
+            marginal = ask([0, 1e18])
+            cdf, quantiles = marginal.cdf([-np.inf, 0, 1e18, np.inf]), marginal.ppf([1e-18, 0.5, 1 - 1e-16])
+            assert not np.isnan([marginal.mean(), marginal.std()]).any(), ask
+            assert np.all(np.diff(cdf) >= 0) and np.all(quantiles[:, 1:] >= quantiles[:, :-1]), ask
+            assert_allclose(cdf[:, [0, -1]], [[0, 1]] * 2, atol=1e-12)
+
+
+def test_a_huge_count_is_its_own_mean():
+    post, x = (
+        models.PowerLaw().fit(FailureCounts([2, 5, 9, 15, 22])),
+        np.array([1e14, 1e15, 1e16, 1e18, 1e30]),
+    )
+    assert_allclose(post.future_failures(1e8).cdf(x), post.mean_value(1e8).cdf(x), atol=1e-5)
+    with pytest.raises(DataError, match="over 1e15 failures"):
+        post.predict_counts([1e18], 4)
+
+
+@pytest.mark.parametrize("horizon", [1e3, 1e9, 1e14, 1e18, 1e30])
+def test_a_huge_counts_pmf(horizon):
+    # Under a constant rate the count is negative binomial, which tends to a gamma law.
+    count = (
+        models.PowerLaw(srmjax.priors.Gamma(1, 1), 1.0).fit(FailureCounts([4, 5])).future_failures(horizon)
+    )
+    right = (
+        stats.nbinom(10, 3 / (3 + horizon)).pmf if horizon < 1e10 else stats.gamma(10, scale=horizon / 3).pdf
+    )
+    assert_allclose(count.pmf(3 * horizon), right(3 * horizon), rtol=1e-7)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("family", "limit"),
+    [(models.LogNormal, 0), (models.Frechet, 0), (models.InverseGaussian, 0), (models.Weibull, np.inf)],
+)
+def test_the_intensity_at_time_zero_is_its_limit(family, limit):
+    assert family().fit(NTDS).intensity(0).mean() == limit
+
+
+def test_a_slope_that_bends_to_zero_only_after_1e_250():
+    with held_warnings():
+        assert models.LogNormal(sdlog=40.0).fit(NTDS).intensity(0).mean() == 0
+
+
+def test_linex_near_squared_error():
+    omega = RESULTS["exact"]()["omega"]
+    a = np.array([1e-300, 1e-18, 1e-9, 3e-6, 5e-6])
+    estimate, risk = omega.linex(a)
+    assert_allclose(estimate, omega.mean() - a * omega.var() / 2, rtol=1e-7)
+    assert_allclose(risk, a**2 * omega.var() / 2, rtol=1e-3)
+
+
+def test_a_quantile_beyond_the_nodes_or_the_draws_is_flagged():
+    with pytest.warns(FitWarning, match="only rough"):
+        RESULTS["exact"]()["rate"].ppf(1e-18)
+    with pytest.warns(FitWarning, match="omega did not converge"):
+        models.GoelOkumoto().fit(NTDS, "gibbs")["omega"].ppf(1e-7)

@@ -2,7 +2,7 @@
 
 import inspect
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,16 +17,36 @@ Floats = NDArray[np.float64]
 def floats(values: ArrayLike, name: str) -> Floats:
     """`values` as an array of floats, of any shape."""
     try:
-        if np.ma.is_masked(values) or np.asarray(values).dtype.kind in "mMc":
-            raise TypeError("found dates, durations, masked or complex values")
+        if (place := _first_masked(values)) is not None:
+            raise TypeError(f"{name}{list(place) or ''} is masked: fill it in, or leave it out")
+        if np.asarray(values).dtype.kind in "mMc":
+            raise TypeError("found dates, durations or complex values")
         return np.asarray(values, dtype=np.float64)
     except TracerArrayConversionError:
         raise DataError(
             f"{name} is being traced by JAX, and srmjax needs its value: under jit, vmap or grad, "
             "use srmjax_kernels"
         ) from None
-    except (TypeError, ValueError, OverflowError) as error:
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
         raise DataError(f"{name} must be numbers ({error})") from None
+
+
+def _first_masked(values: Any) -> tuple[int, ...] | None:
+    """The place of a masked value. NumPy drops the masks of arrays within lists, and shows what they hid."""
+    if np.ma.is_masked(values):
+        return tuple(np.argwhere(np.ma.getmaskarray(values))[0].tolist())
+    if hasattr(values, "__array__"):
+        array = np.asanyarray(values)
+        if array.dtype != object and not np.ma.is_masked(array):
+            return None
+        return _first_masked(array if np.ma.is_masked(array) else array.tolist())
+    if isinstance(values, Sequence) and not isinstance(values, str | bytes | range | memoryview):
+        if all(issubclass(kind, int | float | np.generic) for kind in set(map(type, values))):
+            return None
+        for i, item in enumerate(values):
+            if (place := _first_masked(item)) is not None:
+                return i, *place
+    return None
 
 
 def require(good: ArrayLike, values: np.ndarray, name: str, rule: str) -> None:
@@ -64,6 +84,8 @@ def scalar(array: Floats, name: str) -> float:
 
 def whole(value: Any, name: str, least: int = 1, most: int = 2**62) -> int:
     """A whole number in [least, most]; 1e4 will do for 10000."""
+    if np.ma.is_masked(value):
+        raise DataError(f"{name} is masked: it must be a whole number")
     try:
         number = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
     except TypeError:

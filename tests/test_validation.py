@@ -1,10 +1,12 @@
 """Bad input names its cause and its place."""
 
+from collections import deque
+
 import numpy as np
 import pytest
 
 import srmjax
-from srmjax import Batch, DataError, FailureCounts, FailureTimes, models, priors
+from srmjax import Batch, DataError, FailureCounts, FailureTimes, _validate, models, priors
 
 
 def fit(**options):
@@ -50,3 +52,33 @@ def fit(**options):
 def test_refusal(call, message):
     with pytest.raises(DataError, match=message):
         call()
+
+
+HIDDEN = np.ma.masked_equal([3, 999], 999)
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        np.ma.vstack([[1, 2], HIDDEN]),
+        [[1, 2], HIDDEN],
+        (np.array([1, 2]), HIDDEN),
+        deque([[1, 2], HIDDEN]),
+        [[1, 2], list(HIDDEN)],
+        [[1, 2], (3, np.ma.array(999, mask=True))],
+        [[1, 2], np.fromiter(HIDDEN, object)],
+    ],
+)
+def test_a_mask_is_never_dropped(counts):
+    with pytest.raises(DataError, match=r"counts\[1, 1\] is masked"):
+        Batch.from_counts(counts)
+    with pytest.raises(DataError, match=r"times\[1\] is masked"):
+        FailureTimes(counts[1])
+
+
+def test_a_masked_number_is_refused_and_an_empty_mask_is_not():
+    with pytest.raises(DataError, match="end is masked"):
+        FailureTimes([1], end=np.ma.masked)
+    with pytest.raises(DataError, match="size is masked"):
+        _validate.whole(np.ma.array(3, mask=True), "size")
+    assert Batch.from_counts([np.ma.array([1, 2]), HIDDEN[:1].repeat(2)]).n_failures.tolist() == [3, 6]

@@ -18,6 +18,7 @@ from srmjax._readers._header import table_in
 from srmjax._readers._layouts import log_of
 from srmjax._readers._names import key
 from srmjax._readers._options import DateOrder, Kind, Mark, Moment, Options, on_command_line, option
+from srmjax._readers._parquet_pages import unpacked_sizes
 from srmjax._readers._periods import date_periods
 from srmjax._readers._quoting import as_text, listing, plural, printable, quote
 from srmjax._readers._roles import has_dates, roles_in
@@ -39,6 +40,7 @@ __all__ = [
     "read",
     "read_many",
     "read_one",
+    "unpacked_sizes",
 ]
 
 

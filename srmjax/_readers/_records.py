@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from srmjax._errors import DataError
-from srmjax._readers._limits import check_shape, check_size
+from srmjax._readers._limits import LIMITS, check_shape, check_size
 from srmjax._readers._table import Cell, Grid, Table
 
 
@@ -26,6 +26,8 @@ def cell_of(value: Any) -> Cell:
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(value, dict):  # a tracker's label, type or author
         return cell_of(value.get("name") or value.get("title") or value.get("login") or value.get("nodes"))
+    if value is np.ma.masked:
+        return ""
     if isinstance(value, list | tuple | np.ndarray):
         return ", ".join(str(cell_of(item)) for item in value)
     return "" if value is None else str(value)
@@ -49,7 +51,7 @@ def library_of(source: object) -> str | None:
 def from_frame(frame: Any) -> Table:
     library = library_of(frame)
     if hasattr(type(frame), "collect"):
-        frame = frame.collect()
+        frame = frame.head(LIMITS["rows"] + 1).collect()
     if hasattr(type(frame), "to_frame"):
         frame = frame.to_frame()
     check_shape(*frame.shape)
@@ -79,6 +81,8 @@ def from_json(text: str) -> Table | Grid:
     if '"' not in text[:4096] and text.count("[") == 1:  # a plain list of numbers
         check_size(text.count(","), "rows")
     check_size(text.count(",") + 3 * (text.count("{") + text.count("[")), "cells")
+    if text.count(",") + text.count("{") > LIMITS["rows"]:
+        check_size(_most_rows(text), "rows")
     try:
         documents = _documents(text)
         if all(isinstance(document, list) for document in documents):
@@ -90,6 +94,22 @@ def from_json(text: str) -> Table | Grid:
         raise DataError("its JSON is nested too deeply") from None
 
 
+def _most_rows(text: str) -> int:
+    """The length of the longest list of rows, or column, from the punctuation alone."""
+    bare = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
+    bare = bare.translate(None, bytes(set(range(256)) - set(b'"[]{},'))).replace(b'""', b"")
+    bare = re.sub(rb'"[^"]*"', b"", bare)[: 2 * LIMITS["cells"]]
+    marks = np.frombuffer(bare.translate(bytes.maketrans(b"{}", b"[]")), np.uint8)
+    opens, commas = marks == ord("["), marks == ord(",")
+    depth = np.cumsum(opens.view(np.int8) - (marks == ord("]")), dtype=np.int16)
+    documents = np.count_nonzero(opens & (depth == 1))
+    if bare.startswith(b"["):
+        return int(np.count_nonzero(commas & (depth == 1))) + 1
+    # One level down, the items of each list or object lie between its opening and the next one's.
+    inner = opens[(opens | commas) & (depth == 2)]
+    return int(max(documents, np.diff(np.flatnonzero(inner), append=len(inner)).max(initial=0)))
+
+
 def _documents(text: str) -> list[Any]:
     """One document, or several in a row: JSON Lines, or the pages that `gh api --paginate` prints."""
     decoder, content = json.JSONDecoder(parse_int=float), re.compile(r"\S")
@@ -97,6 +117,7 @@ def _documents(text: str) -> list[Any]:
     while found := content.search(text, position):
         document, position = decoder.raw_decode(text, found.start())
         documents.append(document)
+        check_size(len(documents), "rows")
     return documents
 
 

@@ -1,14 +1,14 @@
 """From whatever the user hands us to its sheets. The content tells the container, not the file's name."""
 
-import io
 import os
 import sys
 from collections.abc import Callable
 from typing import Any
 
 from srmjax._errors import DataError
-from srmjax._readers import _records, _text, _workbooks
-from srmjax._readers._limits import check_shape, check_size
+from srmjax._files import expanded
+from srmjax._readers import _parquet, _records, _text, _workbooks
+from srmjax._readers._limits import check_size
 from srmjax._readers._options import Options, option
 from srmjax._readers._table import Grid, Table
 
@@ -36,7 +36,7 @@ def sheets_of(source: Any, options: Options) -> Sheets:
     if isinstance(content, bytes) and content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return dict(_workbooks.sheets_of(content))
     if isinstance(content, bytes) and content.startswith(b"PAR1"):
-        return {"": lambda: _from_parquet(content)}
+        return {"": lambda: _parquet.table_of(content)}
     return {"": lambda: _from_text(content, options)}
 
 
@@ -47,8 +47,8 @@ def _content(source: Any) -> bytes | str:
         if isinstance(source, str) and source == "ntds" and not os.path.isfile(source):
             return _NTDS
         if isinstance(source, str | os.PathLike):
-            check_size(os.stat(source).st_size, "bytes")
-            with open(source, "rb") as file:
+            check_size(os.stat(path := expanded(source)).st_size, "bytes")
+            with open(path, "rb") as file:
                 return _read_bounded(file)
         if hasattr(source, "read"):
             return _read_bounded(source)
@@ -56,7 +56,7 @@ def _content(source: Any) -> bytes | str:
         raise
     except UnicodeDecodeError:
         raise DataError("it is not text in the encoding it was opened with; open it with 'rb'") from None
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, EOFError) as error:
         raise DataError(f"it cannot be read ({getattr(error, 'strerror', None) or error})") from None
     raise DataError(
         f"a {type(source).__name__} is not a path, an open file or a frame; "
@@ -84,21 +84,3 @@ def _from_text(content: bytes | str, options: Options) -> Grid | Table:
         raise DataError(f"{error}; it is not UTF-8, so give {option('encoding', 'NAME')}") from None
     sheet.notes += notes
     return sheet
-
-
-def _from_parquet(content: bytes) -> Table:
-    import pyarrow.parquet
-
-    with _workbooks.refusing_damage("Parquet"):
-        about = pyarrow.parquet.read_metadata(io.BytesIO(content))
-        check_shape(about.num_rows, about.num_columns)
-        groups = [about.row_group(i) for i in range(about.num_row_groups)]
-        check_size(sum(group.total_byte_size for group in groups), "unpacked bytes")
-        values = sum(group.column(i).num_values for group in groups for i in range(about.num_columns))
-        check_size(values, "cells")
-        batches, size = [], 0
-        # A long text that is stored once can fill every row, so measure while unpacking.
-        for batch in pyarrow.parquet.ParquetFile(io.BytesIO(content)).iter_batches(batch_size=1024):
-            check_size(size := size + batch.nbytes, "unpacked bytes")
-            batches.append(batch)
-        return _records.from_frame(pyarrow.Table.from_batches(batches, about.schema.to_arrow_schema()))

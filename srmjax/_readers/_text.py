@@ -1,12 +1,13 @@
 """From the bytes of a text file to rows of cells."""
 
 import codecs
-import csv
+import importlib.util
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from itertools import islice, pairwise
+from typing import Any
 
 from srmjax._errors import DataError
 from srmjax._readers._limits import LIMITS, check_shape, check_size
@@ -29,9 +30,21 @@ _RULE = re.compile(r"\s*(?:```\w*|[-=_*~+:|]{3}[-=_*~+:|\s]*)")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*(?: [AaPp][Mm])?(?: [-+]\d\d:?\d\d| UTC)?)?)')
 
 
+def _own_csv() -> Any:
+    """A second instance of the parser behind `csv`, whose limit on a field is ours and not the process's."""
+    spec: Any = importlib.util.find_spec("_csv")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    module.field_size_limit(LIMITS["bytes"])  # a bug's description can hold a whole log
+    return module
+
+
+_CSV = _own_csv()
+
+
 def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     """The text, and a note if its encoding had to be assumed."""
-    encoding = encoding or _marked_encoding(content)
+    encoding = encoding or marked_encoding(content)
     notes = []
     try:
         text = content.decode(encoding or "utf-8", "replace" if content[:3] == codecs.BOM_UTF8 else "strict")
@@ -50,7 +63,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     return text, notes
 
 
-def _marked_encoding(content: bytes) -> str | None:
+def marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -68,19 +81,26 @@ def split(text: str, decimal: str | None) -> Grid:
     # In a single column, only a writer of comma-separated values has a reason to quote a comma.
     quotes_commas = not separator and re.search(r'"[^"\r\n]*,', text[:_SAMPLE])
     grid = Grid([], [], "line", "," if quotes_commas else separator)
-    field_limit = csv.field_size_limit(LIMITS["bytes"])  # a bug's description can hold a whole log
-    try:
-        width = 0
-        for line, row in _spaced(text) if separator == " " else _separated(text, separator):
-            if (joined := "".join(row)).strip() and not _RULE.fullmatch(joined):
-                grid.rows.append(tuple(row))  # which the garbage collector need not revisit
-                grid.lines.append(line)
-                if len(row) > width or not len(grid.rows) % 1024:
-                    check_shape(len(grid.rows), width := max(width, len(row)))
-    finally:
-        csv.field_size_limit(field_limit)
-    check_shape(len(grid.rows), width)
+    lines = max(text.count("\n"), text.count("\r"))
+    cells = lines + sum(map(text.count, " \t" if separator == " " else separator))
+    if lines > LIMITS["rows"] or cells > LIMITS["cells"]:  # it may be too large, so first keep nothing
+        deque(_rows(text, separator), maxlen=0)
+    for line, row in _rows(text, separator):
+        grid.rows.append(tuple(row))  # which the garbage collector need not revisit
+        grid.lines.append(line)
     return grid
+
+
+def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """The rows that hold something, up to the limits."""
+    height = width = 0
+    for line, row in _spaced(text) if separator == " " else _separated(text, separator):
+        if (joined := "".join(row)).strip() and not _RULE.fullmatch(joined):
+            height += 1
+            if len(row) > width or not height % 1024:
+                check_shape(height, width := max(width, len(row)))
+            yield line, row
+    check_shape(height, width)
 
 
 def _check_lines(text: str) -> None:
@@ -100,13 +120,13 @@ def _separated(text: str, separator: str, strict: bool = True) -> Iterator[tuple
     if '" ' in text:
         text = re.sub(rf'" +(?=[{separator}\r\n]|\Z)', '"', text)
     # Only a strict reader notices the stray quote that would swallow the rows after it.
-    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=strict)
+    reader = _CSV.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=strict)
     line = 1
     try:
         for row in reader:
             yield line, row
             line = reader.line_num + 1
-    except csv.Error:
+    except _CSV.Error:
         if strict:
             raise DataError(f"line {line}: a quoted field is not closed where it should be") from None
 

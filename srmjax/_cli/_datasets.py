@@ -7,6 +7,7 @@ from typing import NamedTuple
 from srmjax._cli import _output, _results
 from srmjax._data import Data
 from srmjax._errors import DataError, held_warnings
+from srmjax._files import expanded, spelled
 from srmjax._readers import LayoutError, Options, listing, name_of, printable, read_many
 from srmjax.models._discrete_runs import as_runs
 
@@ -22,11 +23,11 @@ def files_in(paths: list[str], out: Path | None) -> list[str]:
     """The files to read. A folder stands for its files, less hidden ones, Excel's locks and `out`."""
     files = []
     for path in paths:
-        if not os.path.isdir(path):
+        if path in ("", "-") or not os.path.isdir(folder := expanded(path)):
             files.append(path)
             continue
         try:
-            found = [file for file in sorted(Path(path).iterdir()) if not file.name.startswith((".", "~$"))]
+            found = [file for file in sorted(folder.iterdir()) if not file.name.startswith((".", "~$"))]
         except OSError as error:
             raise DataError(f"{path}: it cannot be read ({error.strerror})") from None
         if folders := [file.name for file in found if file.is_dir()]:
@@ -35,7 +36,7 @@ def files_in(paths: list[str], out: Path | None) -> list[str]:
         found = [file for file in found if not (out and _results.is_earlier_result(file, out))]
         if not found:
             raise DataError(f"{path}: the folder has no files")
-        files += map(str, found)
+        files += map(spelled, found)
     return files
 
 

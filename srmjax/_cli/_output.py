@@ -62,7 +62,9 @@ def _strict(value: Any) -> Any:
         return [_strict(item) for item in value]
     if isinstance(value, date):
         return value.isoformat()
-    return value if isinstance(value, str | float | int | None) else str(value)
+    if isinstance(value, float | int | None):
+        return value
+    return str(value).encode(errors="backslashreplace").decode()  # a file's name need not be Unicode
 
 
 def data_json(data: Data) -> dict[str, Any]:
@@ -87,7 +89,7 @@ def data_lines(data: Data, source: str) -> list[str]:
     period = f"over {data.end:,.10g} {data.unit}" if data.unit else f"up to time {data.end:,.10g}"
     if data.start:
         period = f"over {duration(data, data.end)}, from {day(data, 0)} to {day(data, data.end)}"
-    name = "standard input" if source == "-" else source
+    name = "standard input" if source == "-" else printable(source)
     return [f"{name}: {held} {period}", *(f"  {note}" for note in data.notes)]
 
 

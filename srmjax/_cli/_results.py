@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from srmjax._errors import DataError
-from srmjax._files import write_whole
+from srmjax._files import expanded, write_whole
 from srmjax._readers import as_text
 
 Columns = dict[str, Any]
@@ -24,9 +24,10 @@ def check_target(out: Path, inputs: list[str], suffixes: tuple[str, ...] = (".cs
         raise DataError(f"{out}: there is no folder {out.parent}")
     if out.exists() and not out.is_file():
         raise DataError(f"{out}: it is not a file")
-    if any(_same(file, out) for file in inputs):
+    if any(_same(file if file == "-" else expanded(file), out) for file in inputs):
         raise DataError(f"{out} is one of the inputs: write to another file")
-    if not os.access(out.resolve().parent, os.W_OK) or (out.exists() and not os.access(out, os.W_OK)):
+    folder = os.path.dirname(os.path.realpath(out))
+    if not os.access(folder, os.W_OK) or (out.exists() and not os.access(out, os.W_OK)):
         raise DataError(f"{out}: there is no permission to write it")
 
 
@@ -44,9 +45,9 @@ def is_earlier_result(file: Path, out: Path) -> bool:
     import pyarrow.parquet
 
     try:
-        if out.suffix.lower() in _PARQUET:
-            return pyarrow.parquet.read_schema(file).names[: len(_OPENING)] == _OPENING
-        with open(file, "rb") as content:
+        with open(file, "rb") as content:  # pyarrow would take some names for URIs
+            if out.suffix.lower() in _PARQUET:
+                return pyarrow.parquet.read_schema(content).names[: len(_OPENING)] == _OPENING
             return content.read(100).startswith(",".join(f'"{name}"' for name in _OPENING).encode())
     except (OSError, ValueError):
         return False
@@ -84,7 +85,4 @@ def save(columns: Columns, out: Path) -> None:
 
 
 def write(out: Path, content: bytes) -> None:
-    try:
-        write_whole(out.resolve(), content)
-    except OSError as error:  # name the file as the user did
-        raise OSError(error.errno, os.strerror(error.errno or 0), str(out)) from None
+    write_whole(out, content)

@@ -1,22 +1,22 @@
 """`srmjax study`: a simulation study, from its spec to a table and a plot."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from srmjax._cli import _output
 from srmjax._cli._input import Scheduler
+from srmjax._files import expanded, spelled
 from srmjax.study import run
 from srmjax.study._measures import MEASURES
 
 
 def study(
     spec: Annotated[
-        Path, typer.Argument(metavar="SPEC.toml", help="The grid, the methods and the replicates.")
+        str, typer.Argument(metavar="SPEC.toml", help="The grid, the methods and the replicates.")
     ],
     out: Annotated[
-        Path, typer.Option("-o", "--out", "--output", metavar="DIR", help="A new folder, or one to resume.")
+        str, typer.Option("-o", "--out", "--output", metavar="DIR", help="A new folder, or one to resume.")
     ],
     scheduler: Scheduler = None,
     chunk: Annotated[
@@ -25,10 +25,12 @@ def study(
     as_json: _output.AsJson = False,
 ) -> None:
     """Compare methods on simulated data. The same command resumes a study that was stopped."""
+    # The paths come as text, since a `Path` cannot tell "./~" from "~".
     result = run(spec, out, scheduler=scheduler, chunk=chunk)
+    folder = expanded(out)
     if as_json:
         rows = result.table.to_dict("records")
-        _output.write_json({"folder": out, "spec": result.spec, "table": rows})
+        _output.write_json({"folder": spelled(folder), "spec": result.spec, "table": rows})
         return
     for cell, (_, rows) in zip(result._folder.plan.cells, result.table.groupby("cell"), strict=True):
         lines = [
@@ -41,7 +43,8 @@ def study(
     _output.say(
         f"{100 * result.spec['level']:g}% intervals; {result.spec['replicates']:,} replicates a cell; "
         "Monte Carlo errors in brackets.",
-        f"The table is in {out / 'summary.csv'}, and its plot in {out / 'summary.png'}.",
+        f"The table is in {spelled(folder / 'summary.csv')}, "
+        f"and its plot in {spelled(folder / 'summary.png')}.",
     )
 
 

@@ -5,12 +5,12 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from srmjax import _validate
+from srmjax import _files, _validate
 from srmjax._batch import Batch
 from srmjax._errors import DataError, warn
+from srmjax._readers import printable
 from srmjax.study import _cell, _folder, _measures, _pieces, _plan, _plot
 
 if TYPE_CHECKING:
@@ -31,7 +31,8 @@ class Result:
         self.table: pd.DataFrame = _measures.table(folder.plan.cells, folder.frames())
 
     def __repr__(self) -> str:
-        return f"<Result of the study in {self._folder.path}: {len(self.table):,} rows in its table>"
+        folder = printable(str(self._folder.path))
+        return f"<Result of the study in {folder}: {len(self.table):,} rows in its table>"
 
     def plot(self) -> "Figure":
         """Each measure with its Monte Carlo error."""
@@ -53,7 +54,7 @@ def run(
     plan = _plan.plan(spec)
     chunk = None if chunk is None else _validate.whole(chunk, "chunk", most=_MAX_CHUNK)
     sizes = [cell.piece_size(chunk) for cell in plan.cells]
-    store = _folder.Folder(Path(folder), plan)
+    store = _folder.Folder(_files.expanded(folder), plan)
     with store.claimed():
         gaps = store.missing()
 
@@ -77,9 +78,10 @@ def run(
 
 def load(folder: str | os.PathLike[str]) -> Result:
     """The study in `folder` as far as it has got, with a warning if it is unfinished."""
-    store = _folder.Folder(Path(folder), _folder.stored_plan(Path(folder)))
+    path = _files.expanded(folder)
+    store = _folder.Folder(path, _folder.stored_plan(path))
     if left := sum(stop - start for _, start, stop in store.missing()):
-        warn(f"the study in {folder} is unfinished: {left:,} replicates are still to run")
+        warn(f"the study in {printable(str(path))} is unfinished: {left:,} replicates are still to run")
     return Result(store)
 
 

@@ -10,13 +10,15 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
+from itertools import accumulate, takewhile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from srmjax import _files
 from srmjax._errors import DataError
+from srmjax._readers import unpacked_sizes
 from srmjax.study._plan import Plan, plan
 
 if TYPE_CHECKING:
@@ -32,6 +34,7 @@ _COLUMNS = {
     **dict.fromkeys(("truth", "estimate", "lower", "upper"), "float64"),
     "status": "string",
 }
+_MOST_BYTES_A_ROW = 256  # unpacked; ours take about 100
 
 
 class Part(NamedTuple):
@@ -43,8 +46,14 @@ class Part(NamedTuple):
 
 def write_whole(path: Path, content: bytes) -> None:
     """As `_files.write_whole`, with advice for a study."""
-    try:
+    with _advising(path):
         _files.write_whole(path, content)
+
+
+@contextmanager
+def _advising(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         advice = f"{error.strerror}. Finished parts are safe: mend this, and run the study again to resume"
         raise OSError(error.errno, advice, str(path)) from None
@@ -77,10 +86,7 @@ class Folder:
     @contextmanager
     def claimed(self) -> Iterator[None]:
         """Lock the folder for writing. It must be new, empty, or hold this very study."""
-        if self.path.exists() and not self.path.is_dir():
-            raise DataError(f"{self.path} is a file: a study needs a folder")
-        self.path.mkdir(parents=True, exist_ok=True)
-        with _locked(self.path):
+        with _made(self.path) as is_new, _locked(self.path):
             if (self.path / _MANIFEST).exists():
                 theirs, ours = stored_plan(self.path).spec, self.plan.spec
                 if changed := [key for key in ours if ours[key] != theirs[key]]:
@@ -95,7 +101,15 @@ class Folder:
                 *self.path.glob(f"parts/{_files.UNFINISHED}"),
             ]:
                 leftover.unlink(missing_ok=True)
-            yield
+            try:
+                yield
+            except BaseException:
+                with suppress(OSError):
+                    (self.path / "parts").rmdir()  # if it is empty
+                with suppress(OSError):
+                    if is_new and not self.parts():  # nothing to resume, so the folder goes too
+                        (self.path / _MANIFEST).unlink()
+                raise
 
     def parts(self) -> list[Part]:
         found = ((_PART.fullmatch(path.name), path) for path in self.path.glob("parts/*.parquet"))
@@ -105,7 +119,7 @@ class Folder:
         """(cell, start, stop) for each run of replicates that no part holds."""
         gaps, done = [], defaultdict[int, int](int)
         for part in self.parts():
-            self._opened(part).close()
+            self._check(part)
             gaps.append((part.cell, done[part.cell], part.start))
             done[part.cell] = max(done[part.cell], part.stop)
         gaps += [(cell.number, done[cell.number], self.plan.replicates) for cell in self.plan.cells]
@@ -125,7 +139,8 @@ class Folder:
         sink = pa.BufferOutputStream()
         pq.write_table(table.replace_schema_metadata({"srmjax": note}), sink, write_page_checksum=True)
         cell, start, stop = frame["cell"].iloc[0], frame["replicate"].min(), frame["replicate"].max() + 1
-        (self.path / "parts").mkdir(exist_ok=True)
+        with _advising(self.path / "parts"):
+            (self.path / "parts").mkdir(exist_ok=True)
         name = f"cell-{cell:04}-from-{start:010}-to-{stop:010}.parquet"
         write_whole(self.path / "parts" / name, sink.getvalue().to_pybytes())
 
@@ -133,23 +148,60 @@ class Folder:
         """The stored rows, a part at a time. A replicate that is in two parts counts once."""
         done = defaultdict[int, int](int)
         for part in self.parts():
-            with self._opened(part) as file, _readable(part.path):
-                frame = file.read().to_pandas()
+            self._check(part)
+            frame = _rows(part.path)
             if part.stop > done[part.cell]:
                 yield frame[frame["replicate"] >= done[part.cell]]
                 done[part.cell] = part.stop
 
-    def _opened(self, part: Part) -> Any:
+    def _check(self, part: Part) -> None:
+        import pyarrow as pa
         import pyarrow.parquet as pq
 
-        with _readable(part.path):
-            file = pq.ParquetFile(part.path, page_checksum_verification=True)
+        # Given a name, pyarrow would take "a:b" for a URI and "~" for home, and refuse what is not UTF-8.
+        with _readable(part.path), open(part.path, "rb") as content:
+            file = pq.ParquetFile(content)
             if json.loads(file.schema_arrow.metadata[b"srmjax"])["spec_sha256"] != self._digest:
                 raise ValueError("it belongs to another spec")
             cell = self.plan.cells[part.cell]
-            if file.metadata.num_rows != (part.stop - part.start) * len(cell.methods) * len(cell.parameters):
+            rows = (part.stop - part.start) * len(cell.methods) * len(cell.parameters)
+            if file.metadata.num_rows != rows or part.stop > self.plan.replicates:
                 raise ValueError("it does not hold what its name says")
-        return file
+            if file.schema_arrow.types != pa.schema(_COLUMNS).types:
+                raise ValueError("its columns are not those of a study")
+
+
+def _rows(path: Path) -> "pd.DataFrame":
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    with _readable(path):
+        content = path.read_bytes()
+        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+        most = 2**16 + _MOST_BYTES_A_ROW * file.metadata.num_rows
+        if any(size > most for size in accumulate(unpacked_sizes(content, file.metadata))):
+            raise ValueError("it is too large for its rows")
+        return file.read(use_threads=False).to_pandas()
+
+
+@contextmanager
+def _made(path: Path) -> Iterator[bool]:
+    """Make a folder and its parents, and say if it is new. On an error, those still empty are removed."""
+
+    def remove(folder: Path) -> None:
+        with suppress(OSError):
+            folder.rmdir()
+
+    with ExitStack() as undo:
+        absent = list(takewhile(lambda folder: not folder.exists(), [path, *path.parents]))
+        for folder in reversed(absent):
+            with suppress(FileExistsError):
+                folder.mkdir()
+                undo.callback(remove, folder)
+        if not path.is_dir():
+            raise DataError(f"{path} is a file: a study needs a folder")
+        yield bool(absent)
+        undo.pop_all()
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from srmjax import _inference, _validate
+from srmjax import _files, _inference, _validate
 from srmjax._errors import DataError
 from srmjax._inference import simulate
 from srmjax.study import _fields as fields
@@ -36,7 +36,7 @@ def plan(source: str | os.PathLike[str] | Mapping[str, Any]) -> Plan:
         return _checked(source)
     if not isinstance(source, str | os.PathLike):
         raise DataError(f"the spec is a {type(source).__name__}: give the path of a TOML file, or a dict")
-    with _within(os.fspath(source)):
+    with _within(os.fsdecode(source)):
         return _checked(_toml(source))
 
 
@@ -50,7 +50,7 @@ def _within(place: str) -> Iterator[None]:
 
 def _toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
-        with open(path, "rb") as file:
+        with open(_files.expanded(path), "rb") as file:
             raw = file.read(_MAX_BYTES + 1)
         if len(raw) <= _MAX_BYTES:
             return tomllib.loads(raw.decode("utf-8-sig"))

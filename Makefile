@@ -1,7 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# For test-versions. The newest JAX needs a newer Python than we do, which uv finds or fetches.
+OLDEST_PYTHON ?= 3.11
+NEWEST_PYTHON ?= >=3.13
+TESTS ?= -n auto --dist loadfile
 
-.PHONY: demo test test-slow lint docs bench
+.PHONY: demo test test-slow test-versions test-lowest-direct test-highest lint docs bench
 
 demo: .venv/installed  ## assess the bundled NTDS failure log
 	$(BIN)/srmjax assess ntds
@@ -11,6 +15,17 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev  ## every family against every method, and all of Musa's sets
 	$(BIN)/pytest -q -n auto -m slow
+
+# Each environment is made afresh, so that it has today's lowest or newest versions.
+test-versions:  ## the tests on the lowest versions that we allow, and on the newest
+	$(MAKE) --keep-going test-lowest-direct test-highest
+
+test-lowest-direct: WITH_PYTHON = $(OLDEST_PYTHON)
+test-highest: WITH_PYTHON = $(NEWEST_PYTHON)
+test-lowest-direct test-highest: test-%: .venv/installed-uv
+	$(BIN)/uv venv --quiet --clear --python '$(WITH_PYTHON)' .venv-$*
+	$(BIN)/uv pip install --python .venv-$* --resolution $* --editable '.[dev]'
+	.venv-$*/bin/pytest -q $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -29,6 +44,10 @@ $(BIN)/pip:
 
 .venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/installed-uv: | $(BIN)/pip
+	$(BIN)/pip install --quiet 'uv>=0.8'
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip

@@ -1,5 +1,6 @@
 """`srmjax batch`: one model, many data sets, a row for each."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,7 +19,8 @@ from srmjax._errors import INFLUENCE_LIMIT, PRIOR_DECIDES, DataError
 from srmjax._readers import Options, plural
 from srmjax.study import _pieces
 
-_PIECE = 16_384  # data sets in a piece of work: what a worker gets, and a step of the progress bar
+_PIECE = 16_384  # the most data sets in a piece of work: what a worker gets, and a step of the progress bar
+_CLUSTER_PIECES, _LEAST_PIECE = 64, 16
 
 
 @with_read_options
@@ -48,25 +50,42 @@ def batch(
         _results.check_target(out, files)
     entries = [entry for file in files for entry in entries_in(file, options, by)]
     answers = _fitted(job, entries, scheduler)
-    columns = _columns(entries, answers)
+    columns, priors = _columns(entries, answers), _priors(answers)
     if out is not None:
         _results.save(columns, out)
     if as_json:
-        about = {"model": job.name, "method": answers[0].method, "priors": answers[0].priors}
+        about = {"model": job.name, "method": answers[0].method, "priors": priors}
         rows = _results.table(columns).to_pylist()
         _output.write_json({"level": job.level, "mission": job.mission, **about, "rows": rows})
     elif out is None:
         _results.show(columns)
-    _report(job, answers[0], columns, out)
+    _report(job, answers[0].method, priors, columns, out)
 
 
 def _fitted(job: Job, entries: Sequence[Entry], scheduler: str | None) -> list[Answer]:
     datasets = [entry.data for entry in entries if entry.data]
     if not datasets:
         raise DataError(f"no data set could be read; {entries[0].message}")
-    parts = [(start, datasets[start : start + _PIECE]) for start in range(0, len(datasets), _PIECE)]
-    pieces = ((f"fits {i + 1:,} to {i + len(part):,}", len(part), Batch(part)) for i, part in parts)
-    return list(_pieces.answers(job, pieces, len(datasets), scheduler))
+    # Slices of one batch, so that each data set keeps its random numbers however the batch is split.
+    whole, size = Batch(datasets), _piece_size(len(datasets), scheduler)
+    parts = ((start, whole[start : start + size]) for start in range(0, len(whole), size))
+    pieces = ((f"fits {i + 1:,} to {i + len(part):,}", len(part), part) for i, part in parts)
+    return list(_pieces.answers(job, pieces, len(whole), scheduler))
+
+
+def _piece_size(total: int, scheduler: str | None) -> int:
+    """The workers are not counted: more may join later, and the rows should not depend on them."""
+    if scheduler is None:
+        return _PIECE
+    return min(_PIECE, max(_LEAST_PIECE, math.ceil(total / _CLUSTER_PIECES)))
+
+
+def _priors(answers: list[Answer]) -> dict[str, str]:
+    """Each piece words a default prior for its own data sets, so the first may not speak for all."""
+    return {
+        name: " or ".join(dict.fromkeys(answer.priors[name] for answer in answers))
+        for name in answers[0].priors
+    }
 
 
 def _numbers(answer: Answer) -> dict[str, Any]:
@@ -108,11 +127,13 @@ def _columns(entries: Sequence[Entry], answers: list[Answer]) -> _results.Column
     }
 
 
-def _report(job: Job, answer: Answer, columns: _results.Columns, out: Path | None) -> None:
+def _report(
+    job: Job, method: str, priors: dict[str, str], columns: _results.Columns, out: Path | None
+) -> None:
     tally: Counter[str] = Counter(columns["status"])
     statuses = ", ".join(f"{n:,} {status}" for status, n in tally.items())
-    _output.tell(f"{job.name}, by {answer.method}, on {plural(len(columns['name']), 'data set')}: {statuses}")
-    _output.tell(prior_line(answer.priors))
+    _output.tell(f"{job.name}, by {method}, on {plural(len(columns['name']), 'data set')}: {statuses}")
+    _output.tell(prior_line(priors))
     if flagged := [row for row in zip(columns["name"], columns["message"], strict=True) if row[1]]:
         for name, message in flagged[:5]:
             _output.tell(f"{name}: {message}")

@@ -34,7 +34,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 docs: .venv/installed-dev  ## run the code in the docs, and the examples
-	$(BIN)/pytest -q -n auto tests/manual.py
+	$(BIN)/pytest -q -n auto -m "" tests/manual.py
 
 bench: .venv/installed-dev
 	$(BIN)/python -m bench

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from srmjax._cli import _cache
+from srmjax._runner import compile as compiler
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -19,6 +20,10 @@ def pytest_configure(config):
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     os.environ["SRMJAX_CACHE_DIR"] = str(config.rootpath / ".jax_cache" / "commands")
     _cache.enable()  # else the first command would, and the kernels before it be compiled twice
+    if config.option.markexpr == "not slow":
+        # Most kernels here run for a millisecond, after seconds in LLVM's optimiser. The slow tests, the
+        # manual, the benchmarks, and tests that jit a kernel themselves or start a process keep it on.
+        compiler._OPTIONS["chunk"] = compiler._OPTIONS["whole"] = compiler._OPTIONS["small"]
     # The rest is tracing, which walks pytest's deep stack and leaves much for the collector to scan.
     jax.config.update("jax_traceback_in_locations_limit", 0)
     jax.config.update("jax_include_full_tracebacks_in_locations", False)

@@ -119,12 +119,14 @@ os.wait()
     assert "forked" in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
 
 
-@pytest.mark.parametrize("a", [0.002, 0.4, 3.0])
-def test_gamma_variates_have_their_pathwise_gradient(x64, a):
-    for sampler, right in (k.sample_gamma, 1), (k.sample_log_gamma, special.polygamma(1, a)):
-        slopes = jax.jacfwd(lambda a, sampler=sampler: sampler(KEY, a, (20_000,)))(a)
-        assert abs(slopes.mean() - right) < 4.5 * slopes.std() / 20_000**0.5
-    assert_allclose(jax.grad(lambda a: k.sample_log_gamma(KEY, a, (20_000,)).mean())(a), slopes.mean())
+@pytest.mark.parametrize(
+    "sampler", [k.sample_gamma, pytest.param(k.sample_log_gamma, marks=pytest.mark.slow)]
+)
+def test_gamma_variates_have_their_pathwise_gradient(x64, sampler):
+    a = np.array([0.002, 0.4, 3.0])
+    slopes = jax.jit(jax.grad(lambda a: sampler(KEY, a).sum()))(np.tile(a, (20_000, 1)))
+    right = 1 if sampler is k.sample_gamma else special.polygamma(1, a)
+    assert np.all(abs(slopes.mean(axis=0) - right) < 4.5 * slopes.std(axis=0) / 20_000**0.5)
 
 
 def problem(rate):

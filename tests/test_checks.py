@@ -88,6 +88,7 @@ def test_u_plot_of_the_inverse_gaussian_paper(reference):
     assert found.distance == pytest.approx(0.158, abs=5e-4)
 
 
+@pytest.mark.filterwarnings("ignore:the prior of omega conflicts")
 @pytest.mark.parametrize(("size", "end"), [(20, None), (20, 70), (70, 70), (20_000, 70)])
 def test_u_plot_is_kolmogorovs_test_under_both_truncations(size, end):
     data = FailureTimes(np.sort(np.random.default_rng(size).uniform(0, 8, size) ** 2), end)

@@ -91,7 +91,8 @@ def test_linex_by_quantiles_says_when_it_fails():
 def test_two_humps():
     # The prior wants a rate far below the data's, and neither gives way.
     data, given = FailureTimes(np.linspace(1, 20, 8), end=100), (Gamma(40, 0.2), Gamma(0.5, 1))
-    post = models.GoelOkumoto(*given).fit(data)
+    with pytest.warns(FitWarning, match="the prior of omega conflicts|prior decides"):
+        post = models.GoelOkumoto(*given).fit(data)
     rate, step = np.exp(np.linspace(-30, 3, 3301)), 0.01
     evidence, means = dense_grid(models.GoelOkumoto, post.priors, data, [(rate, rate * step)])
     assert_allclose(
@@ -198,4 +199,5 @@ def test_a_loop_over_lengths_compiles_a_handful_of_times(caplog):
     with jax.log_compiles():
         for n in range(20, 220):
             models.DelayedSShaped().fit(FailureTimes(np.sort(rng.gamma(2, 1, n)))).remaining().mean()
-    assert sum(record.getMessage().startswith("Compiling") for record in caplog.records) <= 8
+    # Two of them check the rule that stands in for more than 128 times.
+    assert sum(record.getMessage().startswith("Compiling") for record in caplog.records) <= 8 + 2

@@ -17,6 +17,7 @@ from srmjax_kernels import Counts, GammaPrior, Model, Status, Times, families
 
 DATA = Counts(np.arange(1.0, 65), musa("sys17g").counts.astype(float), 64.0)
 MODEL = Model(families.GOEL_OKUMOTO, GammaPrior(10, 0.2), (GammaPrior(10, 300),))
+TIMES = Times([1.0, 2.0], [1.0, 1.0], 3.0)
 CALLS = {
     "beta_stacy_increments": lambda key, x: kernels.beta_stacy_increments(key, x, 0.5, 1e-7, 10),
     "exact": lambda key, x: kernels.exact(MODEL, DATA._replace(end=64 + x)),
@@ -42,6 +43,11 @@ CALLS = {
     ),
     "sample_truncated_gamma": lambda key, x: kernels.sample_truncated_gamma(key, x, 1.0, 2.0),
     "compress_times": lambda key, x: kernels.compress_times(Times(DATA.ends, DATA.counts, 64 + x), 8),
+    "compression_error": lambda key, x: kernels.compression_error(families.WEIBULL, (x, 9), TIMES, TIMES),
+    "loses_digits": lambda key, x: kernels.loses_digits(families.WEIBULL, (x, 9), DATA),
+    "prior_deviance": lambda key, x: kernels.prior_deviance(GammaPrior(2.0, 3.0), x),
+    "prior_share": lambda key, x: kernels.prior_share(GammaPrior(2.0, 3.0), x, x),
+    "typical_values": lambda key, x: kernels.typical_values(exact(x), 4),
     "conjugate_gibbs": lambda key, x: kernels.conjugate_gibbs(key, MODEL, later(x), draws=10),
     "conjugate_start": lambda key, x: kernels.conjugate_start(MODEL, later(x)),
     "default_model": lambda key, x: kernels.default_model(families.WEIBULL, later(x)),
@@ -95,12 +101,22 @@ def test_lowers_for_cuda_under_vmap(name, x64):
     lower_for_cuda(jax.vmap(CALLS[name]), jax.random.split(jax.random.key(0), 3), np.ones(3))
 
 
+def test_a_map_over_numpys_arrays_inside_jit(x64):
+    def some(x):
+        law = kernels.parameter(kernels.posterior(MODEL, DATA), 0)
+        key = jax.random.key(0)
+        draws = kernels.sample_gamma(key, x), kernels.sample_truncated_gamma(key, x, 1.0, 2.0)
+        return families.WEIBULL.log_value(x, 1.0, 1.0), law.estimate_ppf(x), draws
+
+    assert jax.eval_shape(lambda: jax.vmap(some)(np.array([0.25, 0.75])))[0].shape == (2,)
+
+
 def test_nuts_lowers_for_cuda_under_vmap(x64):
     target = kernels.nuts_target(MODEL, DATA)
     lower_for_cuda(jax.vmap(lambda key: kernels.nuts(key, target)), jax.random.split(jax.random.key(0), 3))
 
 
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("name", [name for name in CALLS if not name.startswith("prior_")])
 def test_refuses_float32(name, monkeypatch):
     # JAX remembers an array's float32 form by its identity, and would hand that to the later tests.
     monkeypatch.setitem(globals(), "DATA", copy.deepcopy(DATA))

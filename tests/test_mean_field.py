@@ -24,7 +24,7 @@ def test_moments_match_the_reference(reference, number):
     assert post.log_evidence < case["vb"]["elbo"]
 
 
-@pytest.mark.filterwarnings("ignore:the prior decides")
+@pytest.mark.filterwarnings("ignore:the prior decides", "ignore:the prior of .* with the data")
 @given(
     st.lists(st.floats(0.01, 1), min_size=1, max_size=30),
     st.floats(1, 20),

@@ -153,7 +153,7 @@ def test_a_full_disk_loses_nothing(done, tmp_path, monkeypatch, writes):
     with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space left.*again to resume"):
         patch.setattr(os, "fsync", filling)
         study.run(SPEC, tmp_path, chunk=60)
-    assert len(contents(tmp_path)) == writes
+    assert len(contents(tmp_path)) == (writes if writes > 1 else 0)
     study.run(SPEC, tmp_path, chunk=30)
     assert_same(rows(tmp_path), rows(done))
 

@@ -16,6 +16,7 @@ from srmjax._assess.backtest import FEWEST, Trial
 from srmjax._cli import _output, _results
 from srmjax._cli._input import File, with_read_options
 from srmjax._errors import DataError
+from srmjax._files import expanded
 
 
 def _number(metavar: str, text: str, panel: str = "Questions") -> Any:
@@ -45,7 +46,10 @@ def assess(
         bool, typer.Option("--backtest", help="Also forecast parts of this log from what came before them.")
     ] = False,
     report: Annotated[
-        Path | None, typer.Option(metavar="OUT.html", help="Also write the verdict and plots as one page.")
+        Path | None,
+        typer.Option(
+            metavar="OUT.html", parser=expanded, help="Also write the verdict and plots as one page."
+        ),
     ] = None,
     as_json: _output.AsJson = False,
 ) -> None:

@@ -16,6 +16,7 @@ from srmjax._cli._input import Scheduler, with_read_options
 from srmjax._cli._job import Answer, Job, flattened, prior_line
 from srmjax._cli._models import job_from, with_model_options
 from srmjax._errors import INFLUENCE_LIMIT, PRIOR_DECIDES, DataError
+from srmjax._files import expanded
 from srmjax._readers import Options, plural
 from srmjax.study import _pieces
 
@@ -37,7 +38,14 @@ def batch(
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option("-o", "--out", "--output", metavar="FILE", help="A .csv or .parquet file for the rows."),
+        typer.Option(
+            "-o",
+            "--out",
+            "--output",
+            metavar="FILE",
+            parser=expanded,
+            help="A .csv or .parquet file for the rows.",
+        ),
     ] = None,
     scheduler: Scheduler = None,
     as_json: _output.AsJson = False,

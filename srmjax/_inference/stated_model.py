@@ -97,15 +97,16 @@ class StatedModel:
 
     def model(self, end: Floats, seen: Floats, last: Floats) -> Model:
         """The kernels' model, with a leading axis of data sets. A prior they lack becomes the default."""
-        given = [
+        given: list[Any] = [
             prior if isinstance(prior, float) else in_kernel_form(prior) for prior in self.priors.values()
         ]
         scale = GammaPrior.fixed(given[0]) if isinstance(given[0], float) else given[0]
         given[0] = scale if isinstance(scale, GammaPrior) else None
-        scale, *theta = (
+        filled: list[Any] = [
             default_prior(kind, end, seen, last) if prior is None else prior
             for kind, prior in zip(self.kinds.values(), given, strict=True)
-        )
+        ]
+        scale, *theta = filled
         anchor: Any = end if self.curve.anchored and self.priors[self.names[0]] is None else None
         model = Model(self.curve, scale, tuple(theta), anchor, self.improper, Model.vague_among(*given))
         return jax.tree.map(lambda value: value if np.ndim(value) else np.full(end.shape, value), model)
@@ -136,7 +137,7 @@ def checked_prior(name: str, kind: str, prior: Any) -> Any:
         raise DataError(
             f"the prior of {name} is {prior!r}: give one from srmjax.priors, one from NumPyro, or a number"
         )
-    prior = float(floats(prior, name))  # type: ignore[arg-type]
+    prior = float(floats(prior, name))
     if not math.isfinite(prior) or (prior <= 0 and kind not in _SIGNED):
         raise DataError(
             f"{name} is fixed at {prior}: it must be finite{'' if kind in _SIGNED else ' and positive'}"

@@ -19,7 +19,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     # It also splits loops among threads, which only gets in the way of chunks that have a core each.
     "chunk": _WIDE | {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"},
     # These compile five times as fast and run ten times as slowly, which is microseconds on small arrays.
-    "small": {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0},
+    "small": {
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_backend_optimization_level": 0,
+        "xla_cpu_parallel_codegen_split_count": 1,
+    },
 }
 _SMALL = 4096
 _MAPPINGS, _MOST_MAPPINGS = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_count")
@@ -51,7 +55,7 @@ def rowwise(
     def run() -> Any:
         function = _compiled(*name)
         if _folders:
-            function = _store(_folders[-1]).executable(name, function, args)
+            function = _store(_folders[-1]).executable((name, *_OPTIONS[size].items()), function, args)
         return function(*args)
 
     # Threads that reach a new kernel together would each compile it, so the first goes alone.

@@ -149,11 +149,13 @@ class Store:
             raise ValueError(f"{path} is damaged")
         with contextlib.suppress(OSError):
             os.utime(path)  # for `_prune`
-        needs_lapack, devices, executable = _Unpickler(io.BytesIO(content)).load()
+        needs_lapack, devices, (code, inputs, outputs) = _Unpickler(io.BytesIO(content)).load()
         if needs_lapack:
             _set_up_lapack()
         by_id = {device.id: device for device in jax.local_devices()}
-        return deserialize_and_load(*executable, execution_devices=[by_id[number] for number in devices])
+        return deserialize_and_load(
+            code, inputs, outputs, execution_devices=[by_id[number] for number in devices]
+        )
 
     def _save(self, path: Path, content: bytes) -> None:
         if not self._pruned:

@@ -86,7 +86,7 @@ class Folder:
     @contextmanager
     def claimed(self) -> Iterator[None]:
         """Lock the folder for writing. It must be new, empty, or hold this very study."""
-        with _made(self.path) as is_new, _locked(self.path):
+        with _made(self.path), _locked(self.path):
             if (self.path / _MANIFEST).exists():
                 theirs, ours = stored_plan(self.path).spec, self.plan.spec
                 if changed := [key for key in ours if ours[key] != theirs[key]]:
@@ -107,7 +107,7 @@ class Folder:
                 with suppress(OSError):
                     (self.path / "parts").rmdir()  # if it is empty
                 with suppress(OSError):
-                    if is_new and not self.parts():  # nothing to resume, so the folder goes too
+                    if not self.parts():  # there is nothing to resume
                         (self.path / _MANIFEST).unlink()
                 raise
 
@@ -185,8 +185,8 @@ def _rows(path: Path) -> "pd.DataFrame":
 
 
 @contextmanager
-def _made(path: Path) -> Iterator[bool]:
-    """Make a folder and its parents, and say if it is new. On an error, those still empty are removed."""
+def _made(path: Path) -> Iterator[None]:
+    """Make a folder and its parents. On an error, those still empty are removed."""
 
     def remove(folder: Path) -> None:
         with suppress(OSError):
@@ -200,7 +200,7 @@ def _made(path: Path) -> Iterator[bool]:
                 undo.callback(remove, folder)
         if not path.is_dir():
             raise DataError(f"{path} is a file: a study needs a folder")
-        yield bool(absent)
+        yield
         undo.pop_all()
 
 

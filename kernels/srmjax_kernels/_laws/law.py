@@ -56,7 +56,7 @@ def implicit(search: _Search) -> _Search:
         # On an atom a quantile stays where it is.
         return (x, error), (shortfall * jnp.where(density > 0, 1 / density, 0.0), jnp.zeros_like(error))
 
-    return wraps(search)(lambda law, q: quantile(law, jnp.asarray(q, jnp.float64)))  # type: ignore[return-value]
+    return jax.jit(wraps(search)(lambda law, q: quantile(law, jnp.asarray(q, jnp.float64))))  # type: ignore[return-value]
 
 
 class Law:

@@ -23,17 +23,13 @@ def gamma_tails(
     """At each node, P(X <= x) or P(X > x) for X ~ Gamma(shape); the density of log X; and its slope."""
     x = jnp.exp(jnp.minimum(log_x, 600.0))
     tail, density = gamma_tail(shape, x, upper)
-    found = tail, density, density * (shape - x)
     if not nodes.blur:
-        return found
+        return tail, density, density * (shape - x)
     # Only what blurring changes is taken from the normal law, so a component that is wide stays exact.
     offset, own = log_x - jnp.log(shape) + 0.5 / shape, 1 / shape
     blurred, sharp = _step(offset, own, _blur(nodes, offset)), _step(offset, own, jnp.zeros(()))
-    signs = jnp.where(upper, -1, 1), 1, 1
-    tail, density, slope = (
-        x + sign * (a - b) for x, sign, a, b in zip(found, signs, blurred, sharp, strict=True)
-    )
-    return tail, density, slope
+    step, bell, slope = (a - b for a, b in zip(blurred, sharp, strict=True))
+    return tail + jnp.where(upper, -step, step), density + bell, density * (shape - x) + slope
 
 
 def is_positive(nodes: Weights, values: Array) -> Array:

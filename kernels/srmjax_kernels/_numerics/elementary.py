@@ -10,10 +10,11 @@ but not a division, so this keeps nested logarithms from multiplying the code an
 import math
 from collections.abc import Sequence
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
+
+from srmjax_kernels._numerics.gradients import with_derivative
 
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _TWO_TO_52_BITS = 0x4330000000000000
@@ -53,25 +54,18 @@ def _log(x: Array, less_one: Array | None = None) -> Array:
     return (whole * below + f * polynomial(_ABOVE, f)) / below
 
 
-@jax.custom_jvp
-@jax.jit
+@with_derivative(lambda dx, _, x: dx / x)
 def log(x: ArrayLike) -> Array:
     return _log(jnp.asarray(x, jnp.float64))
 
 
-@jax.custom_jvp
-@jax.jit
+@with_derivative(lambda dx, _, x: dx / (1 + x))
 def log1p(x: ArrayLike) -> Array:
     x = jnp.asarray(x, jnp.float64)
     return _log(1 + x, x)
 
 
-log.defjvps(lambda dx, _, x: dx / x)
-log1p.defjvps(lambda dx, _, x: dx / (1 + x))
-
-
-@jax.custom_jvp
-@jax.jit
+@with_derivative(lambda dx, value, x: -dx * jnp.exp(x - value))
 def log1mexp(x: ArrayLike) -> Array:
     """log(1 - exp(x)) for x <= 0, accurate at both ends."""
     x = jnp.asarray(x, jnp.float64)
@@ -80,17 +74,10 @@ def log1mexp(x: ArrayLike) -> Array:
     return _log(lax.select(x > -0.125, series, 1 - power), -power)
 
 
-log1mexp.defjvps(lambda dx, value, x: -dx * jnp.exp(x - value))
-
-
-@jax.custom_jvp
-@jax.jit
+@with_derivative(lambda dx, value, x: dx * jnp.exp(x - value))
 def softplus(x: ArrayLike) -> Array:
     """log(1 + exp(x))."""
     return jnp.maximum(x, 0.0) + log1p(jnp.exp(-jnp.abs(x)))
-
-
-softplus.defjvps(lambda dx, value, x: dx * jnp.exp(x - value))
 
 
 def logaddexp(a: ArrayLike, b: ArrayLike) -> Array:

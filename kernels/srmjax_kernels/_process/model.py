@@ -128,7 +128,7 @@ class Model:
     # Known while tracing, so that only such models compile the check that their moments exist.
     maybe_improper: bool = field(default=None, metadata={"static": True})  # type: ignore[assignment]
     # Likewise the parameters, with 0 for the scale, whose moments may lie far beyond the posterior's bulk.
-    vague: tuple[int, ...] = field(default=None, metadata={"static": True})  # type: ignore[assignment]
+    vague: tuple[int, ...] = field(default=None, metadata={"static": True})  # type: ignore[arg-type]
 
     def __post_init__(self) -> None:
         if self.maybe_improper is None:

@@ -55,7 +55,7 @@ class WithTails(Amended):
         diverges = (log_mass > 1e100) | (~(rim < CONTAINED) & (log_mass > -jnp.inf))
         if model.maybe_improper and len(model.free) == 1:
             # An integrand that levels off diverges too, however far below its peak it does so.
-            far, near = log_density((_FAR,))
+            far, near = log_density((jnp.asarray(_FAR),))
             diverges |= jnp.any((far > -jnp.inf) & (far > near - 1e-6))
         log_mass = jnp.where(diverges & self.proper, jnp.inf, jnp.where(diverges, jnp.nan, log_mass))
         return log_mass, jnp.where(jnp.isfinite(log_mass), error, 0.0)
@@ -68,7 +68,7 @@ class WithTails(Amended):
         orders = jnp.arange(0.0 if drawn else 1.0, 3)
         logs, errors = jax.vmap(lambda n: self._log_integral("component_log_moment", n))(orders)
         (mean, var), diverges = near, jnp.isposinf(logs[-2:])
-        first, second = jnp.exp(logs[-2:] - (logs[0] if drawn else self.log_mass if exact else 0.0))
+        first, second = jnp.exp(logs[-2:] - (logs[0] if self.log_mass is None else self.log_mass))
         if exact:
             diverges |= jnp.isinf(jnp.stack([first, second]))
             # The bulk gives more digits of the variance, unless the tails beyond it matter.

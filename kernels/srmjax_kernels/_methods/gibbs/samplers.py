@@ -48,7 +48,8 @@ def gibbs(
     Each chain keeps every `thin`-th sweep after the warm-up. Calls with one key and different numbers for
     `team` are independent. Convergence is not checked, and the scale is NaN where the density is 0.
     """
-    arguments = *without_gradient("gibbs", float64((model, data))), Schedule(warmup, thin)
+    model, data = without_gradient("gibbs", float64((model, data)))
+    arguments = model, data, Schedule(warmup, thin)
     return jnp.stack(metropolis(_stream(key, team), *arguments, chains=chains, draws=draws))
 
 

@@ -8,6 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from srmjax_kernels._numerics.elementary import log, log1p, polynomial
+from srmjax_kernels._numerics.gradients import with_derivative
 
 # The polynomial in t = 2u - 1, u = 4 / (4 + z), that meets erfcx(z) / u at 22 Chebyshev points.
 _ERFCX = (
@@ -32,8 +33,7 @@ def _scaled_tail(z: Array) -> Array:
     return 0.5 * erfcx(jnp.where(z < 0, -z, z) * math.sqrt(0.5))
 
 
-@jax.custom_jvp
-@jax.jit
+@with_derivative(lambda dz, _, z: (dz * _log_ndtr_slope(z), -dz * _log_ndtr_slope(-z)))
 def log_normal_tails(z: ArrayLike) -> tuple[Array, Array]:
     """log Phi(z) and log Phi(-z), for the price of one."""
     z = jnp.asarray(z, jnp.float64)
@@ -48,9 +48,3 @@ def _log_ndtr_slope(z: ArrayLike) -> Array:
     z = jnp.clip(jnp.asarray(z, jnp.float64), -1e75, 1e75)
     tail, bell = _scaled_tail(z), jnp.exp(-0.5 * z * z)
     return jnp.where(z < 0, 1.0, bell) / (math.sqrt(2 * math.pi) * jnp.where(z < 0, tail, 1 - tail * bell))
-
-
-@log_normal_tails.defjvp
-def _slopes(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    (z,), (dz,) = primals, tangents
-    return log_normal_tails(z), (dz * _log_ndtr_slope(z), -dz * _log_ndtr_slope(-z))

@@ -45,6 +45,7 @@ def _prepare(
 
 
 _gamma, _log_gamma = (jax.custom_jvp(draw, nondiff_argnums=(2,)) for draw in (gamma, log_gamma))
+_jitted = jax.jit(lambda draw, *arguments: draw(*arguments), static_argnums=(0, 3))
 
 
 def _log_slope(a: Array, log_x: Array) -> Array:
@@ -71,13 +72,13 @@ def sample_gamma(key: Key, shape_param: ArrayLike, shape: Sequence[int] | None =
     Below a shape of about 0.05 some variates underflow to 0: use `sample_log_gamma` there.
     """
     stream, (a,), shape = _prepare(key, shape, shape_param)
-    return _gamma(stream, a, shape)
+    return _jitted(_gamma, stream, a, shape)
 
 
 def sample_log_gamma(key: Key, shape_param: ArrayLike, shape: Sequence[int] | None = None) -> Array:
     """The logarithms of the variates that `sample_gamma` gives for this key, without underflow."""
     stream, (a,), shape = _prepare(key, shape, shape_param)
-    return _log_gamma(stream, a, shape)
+    return _jitted(_log_gamma, stream, a, shape)
 
 
 def sample_truncated_gamma(

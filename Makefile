@@ -3,7 +3,7 @@ BIN := .venv/bin
 # For test-versions. The newest JAX needs a newer Python than we do, which uv finds or fetches.
 OLDEST_PYTHON ?= 3.11
 NEWEST_PYTHON ?= >=3.13
-TESTS ?= -n auto --dist loadfile
+TESTS ?= -n auto --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test test-slow test-versions test-lowest-direct test-highest lint docs bench
 
@@ -11,7 +11,7 @@ demo: .venv/installed  ## assess the bundled NTDS failure log
 	$(BIN)/srmjax assess ntds
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n auto --dist loadfile
+	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
 test-slow: .venv/installed-dev  ## every family against every method, and all of Musa's sets
 	$(BIN)/pytest -q -n auto -m slow

@@ -37,6 +37,7 @@ class Case:
 
 
 _CASES: list[Case] = []
+_LONG = 10.0  # seconds of timing after which three rounds will do
 
 
 def case(
@@ -67,7 +68,9 @@ def measure(case: Case, quick: bool) -> dict[str, Any]:
     sides = [side for side in race[:2] if isinstance(side, Side)]
     firsts, results = zip(*(_timed(side, 0) for side in sides), strict=True)
     race.agree(results[0], results[1] if len(sides) == 2 else None)
-    rounds = [[_timed(side, 0 if quick else 0.2)[0] for side in sides] for _ in range(1 if quick else 5)]
+    rounds: list[list[float]] = []
+    while len(rounds) < (1 if quick else 3 if sum(map(sum, rounds)) > _LONG else 5):
+        rounds.append([_timed(side, 0 if quick else 0.2)[0] for side in sides])
 
     row: dict[str, Any] = {
         key: getattr(case, key) for key in ("name", "section", "work", "against", "target")

@@ -20,10 +20,13 @@ def pytest_configure(config):
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     os.environ["SRMJAX_CACHE_DIR"] = str(config.rootpath / ".jax_cache" / "commands")
     _cache.enable()  # else the first command would, and the kernels before it be compiled twice
-    if config.option.markexpr == "not slow":
-        # Most kernels here run for a millisecond, after seconds in LLVM's optimiser. The slow tests, the
-        # manual, the benchmarks, and tests that jit a kernel themselves or start a process keep it on.
-        compiler._OPTIONS["chunk"] = compiler._OPTIONS["whole"] = compiler._OPTIONS["small"]
+    if config.option.markexpr == "not slow" and config.option.numprocesses:
+        # Most kernels here run for a millisecond, after seconds in LLVM's optimiser, so the workers of
+        # `make test` go without it. Any other run compiles as a user's program does.
+        flags = (
+            f"--{name}={str(value).lower()}" for name, value in (compiler._options("small") or {}).items()
+        )
+        os.environ["XLA_FLAGS"] = " ".join([os.environ.get("XLA_FLAGS", ""), *flags]).strip()
     # The rest is tracing, which walks pytest's deep stack and leaves much for the collector to scan.
     jax.config.update("jax_traceback_in_locations_limit", 0)
     jax.config.update("jax_include_full_tracebacks_in_locations", False)

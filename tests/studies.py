@@ -40,5 +40,11 @@ def cache_settings():
     }
 
 
+def host_devices(n):
+    """The settings for a process that is to have so many CPU devices."""
+    flags = f"{os.environ.get('XLA_FLAGS', '')} --xla_force_host_platform_device_count={n}"
+    return {"XLA_FLAGS": flags.strip(), "JAX_PLATFORMS": "cpu"}
+
+
 def environment(**more):
     return os.environ | cache_settings() | more

@@ -12,6 +12,7 @@ import pytest
 
 from srmjax._runner import compile as runner
 from srmjax._runner import store
+from tests.studies import host_devices
 
 
 def find(root, name="double", function=lambda x: 2 * x):
@@ -122,7 +123,7 @@ def scaled(x):
 for rows in 1, 4:
     print(rowwise(scaled, rowwise(scaled, np.ones(rows))).sum())
 """
-    settings = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=2", "JAX_PLATFORMS": "cpu"}
+    settings = os.environ | host_devices(2)
     for factor in "23":  # the second run must find the first's kernels
         output = subprocess.check_output([sys.executable, "-c", script, tmp_path, factor], env=settings)
         assert output.split() == [b"4.0", b"16.0"]

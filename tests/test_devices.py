@@ -11,7 +11,7 @@ import pytest
 
 from srmjax import Batch
 from srmjax._runner import compile as _compile
-from tests.studies import MODEL, environment
+from tests.studies import MODEL, environment, host_devices
 
 CHAINS = {"chains": 128, "draws": 1000}
 
@@ -49,7 +49,7 @@ def runs(tmp_path_factory):
     path = tmp_path_factory.mktemp("devices") / "result"
     subprocess.run(
         [sys.executable, "-c", f"from tests.test_devices import watched; watched({str(path)!r})"],
-        env=environment(XLA_FLAGS="--xla_force_host_platform_device_count=4", JAX_PLATFORMS="cpu"),
+        env=environment(**host_devices(4)),
         cwd=Path(__file__).parents[1],
         check=True,
     )

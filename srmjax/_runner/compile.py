@@ -55,7 +55,7 @@ def rowwise(
     def run() -> Any:
         function = _compiled(*name)
         if _folders:
-            function = _store(_folders[-1]).executable((name, *_OPTIONS[size].items()), function, args)
+            function = _store(_folders[-1]).executable(name, function, args)
         return function(*args)
 
     # Threads that reach a new kernel together would each compile it, so the first goes alone.

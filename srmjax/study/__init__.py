@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from functools import partial
+from threading import Lock
 from typing import TYPE_CHECKING, Any
 
 from srmjax import _files, _validate
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 __all__ = ["Result", "load", "run", "summarize"]
 
 _MAX_CHUNK = 2**20
+_drawing = Lock()  # Matplotlib shares one parser of labels among all figures
 
 
 class Result:
@@ -71,7 +73,8 @@ def run(
                     store.add(frame)
         result, picture = Result(store), io.BytesIO()
         _folder.write_whole(store.path / "summary.csv", result.table.to_csv(index=False).encode())
-        result.plot().savefig(picture, format="png", dpi=100)
+        with _drawing:
+            result.plot().savefig(picture, format="png", dpi=100)
         _folder.write_whole(store.path / "summary.png", picture.getvalue())
     return result
 

@@ -1,0 +1,38 @@
+"""Public calls from several threads at once give what they give alone, and leave the process as it was."""
+
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import srmjax
+from srmjax import FailureTimes, FitWarning, models
+
+NTDS = srmjax.read("ntds")
+
+
+def test_many_calls_at_once():
+    model = models.GoelOkumoto()
+    shared = model.fit(NTDS)
+    calls = [
+        lambda: srmjax.compare(NTDS, [model] * 4)["log_evidence"].to_numpy(),
+        lambda: model.fit(NTDS)["omega"].interval(),
+        lambda: shared.remaining().interval(),
+        lambda: shared["rate"].median(),
+        lambda: model.mle(NTDS).params["rate"],
+        lambda: srmjax.read("ntds").times,
+    ]
+    alone, usual = [call() for call in calls], sys.getswitchinterval()
+    ours = [rule for rule in warnings.filters if issubclass(FitWarning, rule[2])]
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(6) as pool:
+            together = list(pool.map(lambda call: call(), calls * 8))
+    finally:
+        sys.setswitchinterval(usual)
+    np.testing.assert_equal(together, alone * 8)
+    assert [rule for rule in warnings.filters if issubclass(FitWarning, rule[2])] == ours
+    with pytest.raises(FitWarning, match="prior decides"):
+        model.fit(FailureTimes(np.arange(1.0, 27)))

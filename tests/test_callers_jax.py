@@ -61,6 +61,14 @@ def test_a_gradient_passes_through_an_outer_variable(x64):
 
     assert_allclose(jax.grad(fit)(2.0), (fit(2 + 1e-5) - fit(2 - 1e-5)) / 2e-5, rtol=1e-7)
 
+    def fit_with_one_curve(value):
+        power[0] = value
+        return k.log_likelihood(curve, 3.0, (2.0,), k.Times(np.array([1.0]), np.ones(1), 1.5))
+
+    curve = own_curve(power := [1.0])
+    for value in 2.0, 3.0:
+        assert_allclose(jax.grad(fit_with_one_curve)(value), jax.grad(fit)(value), rtol=1e-12)
+
 
 def answers():
     model = models.GoelOkumoto()
@@ -134,6 +142,13 @@ def problem(rate):
     return k.Model(k.families.GOEL_OKUMOTO, k.GammaPrior(10.0, 0.2), (k.GammaPrior(10.0, rate),)), data
 
 
+def test_models_stack_whatever_their_priors():
+    stacked = jax.tree.map(
+        lambda *leaves: np.stack(leaves), *(problem(rate)[0] for rate in (30.0, 1e-9, 0.0))
+    )
+    assert_allclose(stacked.theta[0].rate, [30, 1e-9, 0])
+
+
 @pytest.mark.parametrize(
     "function",
     [
@@ -142,6 +157,7 @@ def problem(rate):
         lambda x: k.gibbs(KEY, *problem(x), 4, 4, 4).sum(),
         lambda x: k.conjugate_gibbs(KEY, *problem(x), 4, 4, 4, unfound=9).sum(),
         lambda x: k.mle(k.families.GOEL_OKUMOTO, problem(1.0)[1], (x, None)).theta[0],
+        lambda x: k.posterior(*problem(x)).sample(KEY, 4).sum(),
         lambda x: k.posterior_mode(*problem(x)).scale,
     ],
 )

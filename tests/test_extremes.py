@@ -1,11 +1,13 @@
 """At an extreme argument, an answer is right, flagged or refused, and never NaN."""
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import srmjax
+import srmjax_kernels as k
 from srmjax import DataError, FailureCounts, FitWarning, models
 from srmjax._errors import held_warnings
 
@@ -74,12 +76,30 @@ def test_a_slope_that_bends_to_zero_only_after_1e_250():
         assert models.LogNormal(sdlog=40.0).fit(NTDS).intensity(0).mean() == 0
 
 
+@pytest.mark.parametrize("family", ["WEIBULL", "INVERSE_GAUSSIAN", "GAMMA"])
+def test_the_kernels_at_the_end_of_time(x64, family):
+    @jax.jit
+    def means(t):
+        data = k.Times(NTDS.times, np.ones(26), 250.0)
+        post = k.from_draws(
+            k.default_model(getattr(k.families, family), data), data, np.full((3, 1), 2.0), False
+        )
+        return [ask(post, t).mean() for ask in (k.mean_value, k.intensity, k.mtbf)]
+
+    assert_allclose(means(np.inf), [2, 0, np.inf])
+
+
 def test_linex_near_squared_error():
     omega = RESULTS["exact"]()["omega"]
     a = np.array([1e-300, 1e-18, 1e-9, 3e-6, 5e-6])
     estimate, risk = omega.linex(a)
     assert_allclose(estimate, omega.mean() - a * omega.var() / 2, rtol=1e-7)
     assert_allclose(risk, a**2 * omega.var() / 2, rtol=1e-3)
+
+
+def test_linex_of_a_rare_count():
+    count, a = RESULTS["exact"]().future_failures(1e-6), np.array([5, -5])
+    assert_allclose(count.linex(a).estimate, -count.mean() * np.expm1(-a) / a, rtol=1e-5)
 
 
 def test_a_quantile_beyond_the_nodes_or_the_draws_is_flagged():

@@ -51,6 +51,7 @@ CALLS = {
     "conjugate_gibbs": lambda key, x: kernels.conjugate_gibbs(key, MODEL, later(x), draws=10),
     "conjugate_start": lambda key, x: kernels.conjugate_start(MODEL, later(x)),
     "default_model": lambda key, x: kernels.default_model(families.WEIBULL, later(x)),
+    "default_span": lambda key, x: kernels.default_span(families.MUSA_OKUMOTO, DATA._replace(end=64 + x)),
     "fitted_shares": lambda key, x: kernels.fitted_shares(exact(x), [1, 2]),
     "from_draws": lambda key, x: kernels.from_draws(MODEL, DATA, x * np.ones((2, 8))).sample(key, 3),
     "intensity": lambda key, x: kernels.intensity(exact(x), x).cdf(1),
@@ -116,7 +117,7 @@ def test_nuts_lowers_for_cuda_under_vmap(x64):
     lower_for_cuda(jax.vmap(lambda key: kernels.nuts(key, target)), jax.random.split(jax.random.key(0), 3))
 
 
-@pytest.mark.parametrize("name", [name for name in CALLS if not name.startswith("prior_")])
+@pytest.mark.parametrize("name", [name for name in CALLS if not name.startswith(("prior_", "default_span"))])
 def test_refuses_float32(name, monkeypatch):
     # JAX remembers an array's float32 form by its identity, and would hand that to the later tests.
     monkeypatch.setitem(globals(), "DATA", copy.deepcopy(DATA))

@@ -1,7 +1,9 @@
 """Results can come back from a worker."""
 
+import copy
 import pickle
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -49,6 +51,29 @@ def test_marginals_of_one_posterior_share_one_refit_and_keep_their_arguments():
     again, first, second = copied((post, reliability, post.remaining()))
     assert first._source is second._source is again._posteriors
     assert_array_equal(copied(first).mean(), reliability.mean())
+
+
+POWER = [1.0]
+
+
+class Own(models.NHPP):
+    curve = models.Curve.define(
+        lambda t, scale: jnp.log(-jnp.expm1(-((t / scale) ** POWER[0]))), {"scale": "time"}
+    )
+
+
+def test_a_curve_that_has_changed_is_pointed_out():
+    stored = pickle.dumps(post := Own().fit(NTDS))
+    assert pickle.loads(stored).log_evidence == post.log_evidence
+    POWER[0] = 2.0
+    with pytest.warns(srmjax.FitWarning, match="is not as it was"):
+        pickle.loads(stored)
+
+
+def test_copies():
+    post = models.GoelOkumoto().fit(NTDS)
+    for duplicate in copy.copy, copy.deepcopy:
+        assert duplicate(post)["rate"].mean() == duplicate(post["rate"]).mean() == post["rate"].mean()
 
 
 def test_an_assessment_keeps_its_questions():

@@ -82,6 +82,13 @@ def test_a_prior_that_is_right_or_vague_has_no_note(given):
     assert not any("conflict" in note for note in models.GoelOkumoto(**given).fit(NTDS).notes)
 
 
+@slow
+def test_rows_that_are_answered_once_are_tested_too():
+    batch = Batch.from_counts(np.tile([[3, 1], [3, 1], [4, 2]], (1700, 1)))
+    with pytest.warns(FitWarning, match="with the data in at least 64 of 5,100"):
+        models.GoelOkumoto(Gamma(1000, 10), Gamma(100, 100)).fit(batch)
+
+
 def test_data_from_the_prior_seldom_conflict_and_an_odd_row_does():
     model = models.GoelOkumoto(Gamma(10, 0.2), Gamma(10, 300))
     batch = model.simulate(60, 64, bins=8)

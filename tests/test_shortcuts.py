@@ -145,6 +145,13 @@ def test_lost_digits_are_named_and_log_rest_mends_them():
     assert_allclose(CarefulRayleigh().fit(straggler(15))["scale"].mean(), 1.4759, atol=1e-4)
 
 
+def test_a_derived_slope_far_beyond_the_data():
+    post = Rayleigh().fit(straggler(0))
+    post.intensity([0, 4])
+    with pytest.warns(FitWarning, match="at time 9, so its slope"):
+        post.mtbf([1, 9])
+
+
 @slow
 def test_lost_digits_in_times_early_tails_and_prefixes():
     late = FailureTimes(np.r_[np.sqrt(-np.log1p(-spread(100))), 15])
@@ -180,9 +187,19 @@ def test_no_default_follows_a_quiet_tail(family, kind):
         assert low < point.params[name] < high
 
 
+@few
+@given(st.floats(0, 8), st.integers(0, 99))
+def test_a_logarithmic_curves_rate_can_be_vast(decades, seed):
+    own = np.expm1(spread(40) * np.log1p(10 * 10**decades))
+    tail = FailureTimes(np.sort(np.random.default_rng(seed).exponential(size=40)), 10 * 10**decades)
+    for data in FailureTimes(own), tail:
+        low, high = models.MusaOkumoto().fit(data)["rate"].interval(0.99)
+        assert low < models.MusaOkumoto().mle(data).params["rate"] < high
+
+
 def plateau_moments(data, prior):
-    """Of the rate of an S-shaped curve, whose likelihood levels off as it grows if one interval has most."""
-    rates, widths = log_axis(1e-3, 1e120, 40_001)
+    """Of Musa-Okumoto's rate, whose likelihood falls only as a power of its log."""
+    rates, widths = log_axis(1e-12, 1e120, 40_001)
     fit, seen = log_likelihood_terms(models.MusaOkumoto, (rates,), data)
     n = data.n_failures
     logs = fit - (n + 1) * np.log(0.5 / (n + 1) + seen) + frozen(prior).logpdf(rates) + np.log(widths)
@@ -190,14 +207,14 @@ def plateau_moments(data, prior):
     return weights @ rates, np.sqrt(weights @ (rates - weights @ rates) ** 2)
 
 
-@few
+@settings(max_examples=60)
 @given(st.floats(0.5, 7), st.integers(2, 40))
 def test_a_vague_priors_tail(sdlog, size):
     data, prior = FailureCounts(np.array([4, 2, 1, 1]) * size), priors.LogNormal(0, sdlog)
     with warned() as caught:
         rate = models.MusaOkumoto(rate=prior).fit(data)["rate"]
         found = rate.mean(), rate.std()
-    assert caught or np.allclose(found, plateau_moments(data, prior), rtol=1e-4)
+    assert caught or np.allclose(found, plateau_moments(data, prior), rtol=1e-4, atol=0)
 
 
 def inverse_gaussian_counts(total):
@@ -213,7 +230,26 @@ def test_a_tail_far_below_the_peak_decides_the_sd():
 
 
 @slow
-@pytest.mark.parametrize("total", [60, 120, 180, 240, 300])
+@settings(max_examples=12)
+@given(st.integers(100, 500), st.floats(2, 6))
+def test_a_narrow_bulk_beside_a_broad_tail(total, sdlog):
+    data, prior = inverse_gaussian_counts(total), priors.LogNormal(3, sdlog)
+    means, widths = log_axis(3, 1e60, 30_001)
+    with warned() as caught:
+        post = models.InverseGaussian(mean=prior, shape=20.0).fit(data)
+        found = post["mean"].mean(), post["mean"].std()
+    # SciPy's inverse Gaussian cdf loses its digits at a huge mean, where the law has long been Levy's.
+    fit, seen = log_likelihood_terms(models.InverseGaussian, (np.minimum(means, 1e12), 20.0), data)
+    n = data.n_failures
+    weights = special.softmax(
+        fit - (n + 1) * np.log(0.5 / (n + 1) + seen) + frozen(prior).logpdf(means) + np.log(widths)
+    )
+    right = weights @ means, np.sqrt(weights @ (means - weights @ means) ** 2)
+    assert caught or np.allclose(found, right, rtol=1e-4, atol=0)
+
+
+@slow
+@pytest.mark.parametrize("total", [60, 180, 300])
 def test_a_default_priors_tail_is_in_the_variance(total):
     post = models.InverseGaussian().fit(data := inverse_gaussian_counts(total))
     axes = log_axis(3, 1e11, 2401), log_axis(2, 200, 201)

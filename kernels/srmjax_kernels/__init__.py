@@ -41,7 +41,7 @@ from srmjax_kernels._numerics.variates import (
 from srmjax_kernels._process.compress import compress_times, compression_error
 from srmjax_kernels._process.conflict import prior_deviance, prior_share
 from srmjax_kernels._process.curve import Curve
-from srmjax_kernels._process.defaults import default_model, default_prior
+from srmjax_kernels._process.defaults import default_model, default_prior, default_span
 from srmjax_kernels._process.digits import loses_digits
 from srmjax_kernels._process.likelihood import Counts, Times, log_constant, log_likelihood
 from srmjax_kernels._process.model import GammaPrior, LogNormalPrior, Model, NormalPrior
@@ -74,6 +74,7 @@ __all__ = [
     "conjugate_start",
     "default_model",
     "default_prior",
+    "default_span",
     "exact",
     "expected_counts",
     "families",

@@ -68,6 +68,7 @@ GAMMA = _curve(
 
 
 def _inverse_gaussian_split(t: Array, mean: Array, shape: Array) -> _Split:
+    t = jnp.minimum(t, 1e200)
     root = jnp.sqrt(shape / t)
     z = root * (t - mean) / mean  # not t / mean - 1, whose sign at the mean depends on how XLA fuses it
     early = z < 0

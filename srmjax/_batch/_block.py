@@ -8,7 +8,7 @@ import numpy as np
 
 from srmjax._runner import Rows, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels import Counts, Curve, Times, compress_times
+from srmjax_kernels import Counts, Curve, Times, compress_times, default_span
 
 _WORTH_SORTING = 1024
 _RULE = 64  # nodes that stand in for a long log of times
@@ -45,12 +45,10 @@ class Block:
     def n_failures(self) -> Floats:
         return np.rint(np.einsum("ij->i", self.counts, dtype=np.float64))
 
-    @cached_property
-    def extent(self) -> tuple[Floats, Floats, Floats]:
-        """What default priors follow: each row's end, its failures, and the time of the last or else 0."""
-        last = self.counts.shape[1] - 1 - np.argmax(self.counts[:, ::-1] > 0, axis=1)
-        time = self.points[np.arange(len(last)), last]
-        return self.end, self.n_failures, np.where(self.n_failures > 0, time, 0)
+    def extent(self, curve: Curve) -> tuple[Floats, Floats, Floats]:
+        """What default priors follow: each row's end, its failures, and the core's `default_span`."""
+        data: Any = self.points, self.counts, self.end
+        return self.end, self.n_failures, default_span(curve, data)
 
     def select(self, places: Rows, rows: Rows | None = None) -> Self:
         """These places alone, as the same rows of the batch or as other `rows`."""

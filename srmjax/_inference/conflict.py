@@ -5,6 +5,7 @@ density from its centre. If prior and data agree, its least value is about chi-s
 it is made only where the posterior's moments leave room for a conflict.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,11 @@ from srmjax._validate import Floats
 from srmjax_kernels import Curve, log_likelihood, prior_deviance, prior_share
 
 _MOST_TESTED = 64  # of a batch's most suspect data sets
+_LIMIT, _PER_PRIOR = 8.2, 2.7  # a line through chi-square's 99.9% points for 1 to 3 degrees of freedom
+_FAR = 3.0**2  # a deviance at which an estimate is blamed on its prior
+# A given prior is suspect if the posterior's mean is 2 sd out in it, or less as it takes a share of the
+# precision, down to 0 at two thirds. A default is wide, so it can move a posterior only from far out.
+_SUSPECT, _DOMINANT, _SUSPECT_DEFAULT = 2.0**2, 2 / 3, 2.5**2
 
 
 def conflict(problem: ModelAndData, source: LazyPosteriors, moments: Floats) -> str | None:
@@ -37,8 +43,8 @@ def conflict(problem: ModelAndData, source: LazyPosteriors, moments: Floats) -> 
     with np.errstate(all="ignore"):
         deviance = 2 * (best.log_likelihood[:, None] - reached)
         deviance += sum(_deviance(spec.priors[name], values[:, spec.names.index(name)]) for name in given)
-    # Each is passed with a chance of about 0.001. A likelihood with no maximum is no evidence.
-    limit = 8.2 + 2.7 * max(len(given), 1) + allowance
+    # A likelihood with no bound is no evidence.
+    limit = _LIMIT + _PER_PRIOR * max(len(given), 1) + allowance
     found = (np.fmin.reduce(deviance, axis=1) > limit) & np.isfinite(best.log_likelihood)
     if not found.any():
         return None
@@ -47,7 +53,7 @@ def conflict(problem: ModelAndData, source: LazyPosteriors, moments: Floats) -> 
         name: best.params[name][first] for name, column in suspicion.items() if column[rows[first]] > 0
     }
     blamed = _blamed(spec.described(batch[rows[first]]), candidates)
-    where = source.where(which).replace(" in ", " in at least ", len(rows) == _MOST_TESTED)
+    where = source.where(which, at_least=len(rows) == _MOST_TESTED)
     return _words(spec, blamed, where, best.status[first] == "ok")
 
 
@@ -64,9 +70,8 @@ def _suspicion(problem: ModelAndData, moments: Floats) -> dict[str, Floats]:
             continue
         prior = in_kernel_form(given or problem.priors[name])
         with np.errstate(all="ignore"):
-            # A default is wide, so it can move a posterior only from far out. A narrow prior can from near.
-            strain = prior_deviance(prior, mean) + (6 * prior_share(prior, mean, var) if given else -2.5)
-        found[name] = np.nan_to_num(strain) - 4
+            room = _SUSPECT * (1 - prior_share(prior, mean, var) / _DOMINANT) if given else _SUSPECT_DEFAULT
+            found[name] = np.nan_to_num(prior_deviance(prior, mean) - room, nan=-1)
     return found
 
 
@@ -78,19 +83,18 @@ def _deviance(prior: Any, x: Any) -> Any:
     if not is_numpyro(prior):
         return prior_deviance(in_kernel_form(prior), x)
     with own_settings():
-        inside = np.asarray(prior.support(x))
-        try:
-            fall = np.asarray(prior.log_prob(np.float64(prior.mean))) - np.asarray(prior.log_prob(x))
-        except (NotImplementedError, ValueError):  # it has no mean, or x is outside
-            fall = 0
+        inside, fall = np.asarray(prior.support(x)), np.zeros(())
+        with suppress(NotImplementedError):  # it has no mean
+            if np.isfinite(mean := np.float64(prior.mean)):
+                fall = np.asarray(prior.log_prob(mean) - prior.log_prob(np.where(inside, x, mean)))
     return np.where(inside, 2 * np.fmax(fall, 0), np.inf)
 
 
 def _blamed(priors: dict[str, Any], estimates: dict[str, float]) -> dict[str, float]:
-    """The estimates that lie over 3 standard deviations out in their priors, or else the furthest."""
+    """The estimates that lie far out in their priors, or else the furthest."""
     with np.errstate(all="ignore"):
         far = {name: np.nan_to_num(_deviance(priors[name], x)) for name, x in estimates.items()}
-    return {name: x for name, x in estimates.items() if far[name] >= min(9, max(far.values()))}
+    return {name: x for name, x in estimates.items() if far[name] >= min(_FAR, max(far.values()))}
 
 
 def _words(spec: StatedModel, estimates: dict[str, float], where: str, finite: bool) -> str:

@@ -10,6 +10,8 @@ from srmjax._inference.posterior import CurvePosterior
 from srmjax._runner import LazyPosteriors
 from srmjax_kernels import Status, lattice_sizes
 
+_LEVEL_FOR_DRAWS = {0: 0, 1: 2, 2: 1}  # at the least, by the number of free parameters
+
 
 def fit(problem: ModelAndData) -> CurvePosterior:
     problem.improper_rows()
@@ -19,7 +21,7 @@ def fit(problem: ModelAndData) -> CurvePosterior:
     def for_draws() -> LazyPosteriors:
         # Draws are uniform within a cell, so they need smaller cells than an integral does.
         fine = exact_posteriors(problem.shape, problem.groups, problem.outer, share=False)
-        fine.level[:] = np.maximum(np.searchsorted(own_sizes, nodes(), "right") - 1, (0, 2, 1)[free])
+        fine.level[:] = np.maximum(np.searchsorted(own_sizes, nodes(), "right") - 1, _LEVEL_FOR_DRAWS[free])
         return fine
 
     def nodes() -> np.ndarray:

@@ -11,12 +11,12 @@ import jax
 import numpy as np
 
 from srmjax._batch._block import Block
-from srmjax._errors import held_warnings, issue
+from srmjax._errors import held_warnings, issue, warn
 from srmjax._inference.model_and_data import ModelAndData
 from srmjax._posterior.marginal import on_nodes
-from srmjax._runner import LazyPosteriors, Rows, map_blocks
+from srmjax._runner import LazyPosteriors, Rows, map_blocks, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels import Curve, compression_error, loses_digits, typical_values
+from srmjax_kernels import Curve, Times, compression_error, loses_digits, typical_values
 
 _Result = TypeVar("_Result")
 
@@ -63,6 +63,24 @@ def faithfully(
     for warning in said:
         issue(warning)
     return result, lost
+
+
+def warn_of_lost_slope(curve: Curve, source: LazyPosteriors, t: Floats) -> None:
+    """The failure rate can be asked for far beyond the data, where a derived slope has no digits left."""
+    if curve.analytic or not (last := t.max(initial=0)):
+        return
+    values, point = typical(source), Times._make((np.array([[last]]), np.ones((1, 1)), np.array([last])))
+    lost = map_rows(
+        lambda rows: rowwise(_lost, point, values[rows], curve=curve, elements=1),
+        np.arange(len(values)),
+        1024,
+    )
+    if (lost := lost & ~source.failed).any():
+        warn(
+            f"the curve is all but 0 or 1 at time {last:g}{source.where(lost)}, so its slope there may be "
+            "rounding alone: give Curve.define a log_rest",
+            error=0.0,  # as far as a plot can show
+        )
 
 
 class _Pair:

@@ -61,9 +61,12 @@ class ModelAndData:
         return [(block.select(np.flatnonzero(panels == n)), int(n)) for n in np.unique(panels)]
 
     def _group(self, block: Block, panels: int) -> BlockWithModel:
-        extent: Any = block.extent
+        extent: Any = block.extent(self.spec.curve)
         if self._like is not None:
-            extent = (np.full(len(block.rows), x) for x in as_batch(self._like)[0]._blocks[0].extent)
+            extent = (
+                np.full(len(block.rows), x)
+                for x in as_batch(self._like)[0]._blocks[0].extent(self.spec.curve)
+            )
         return BlockWithModel(block, block.reduced(self.spec.curve, panels), self.spec.model(*extent))
 
     def finer(self, rows: Rows) -> "ModelAndData":

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from srmjax import _validate, priors
-from srmjax._batch import Batch
+from srmjax._batch import Batch, as_batch
 from srmjax._data import Data
 from srmjax._errors import DataError
 from srmjax._inference import nuts_priors
@@ -101,7 +101,8 @@ def observe(spec: StatedModel, data: Data, params: Mapping[str, Any]) -> dict[st
             raise DataError(f"{name} has the shape {value.shape}: it must be one number")
         else:
             values[name] = value
-    problem = ModelAndData(replace(spec, priors=stated), data, panels=np.array([2**40]))  # no rule to check
+    # A panel for each failure compresses nothing: there is no result here to check a rule at.
+    problem = ModelAndData(replace(spec, priors=stated), data, panels=as_batch(data)[0].n_failures + 1)
     nuts_priors.check(problem.spec)
 
     scale, *names = spec.names

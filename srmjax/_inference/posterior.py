@@ -11,6 +11,7 @@ import srmjax_kernels as kernels
 from srmjax import _validate, priors
 from srmjax._errors import INFLUENCE_LIMIT, PRIOR_DECIDES, DataError
 from srmjax._inference.conflict import conflict
+from srmjax._inference.faithful import warn_of_lost_slope
 from srmjax._inference.model_and_data import ModelAndData
 from srmjax._posterior.base import Posterior
 from srmjax._posterior.marginal import Marginal, Values, on_nodes, picklable
@@ -109,12 +110,12 @@ class CurvePosterior(Posterior):
     @picklable
     def intensity(self, t: ArrayLike) -> Marginal:
         """The failure rate at time t."""
-        return self._marginal("intensity", kernels.intensity, _validate.nonnegative(t, "t"))
+        return self._marginal("intensity", kernels.intensity, self._time_of_slope(t))
 
     @picklable
     def mtbf(self, t: ArrayLike) -> Marginal:
-        """1 / intensity at time t. Its mean is often infinite; its median never is."""
-        return self._marginal("MTBF", kernels.mtbf, _validate.nonnegative(t, "t"))
+        """1 / intensity at time t. Its mean is often infinite, so prefer its median."""
+        return self._marginal("MTBF", kernels.mtbf, self._time_of_slope(t))
 
     @picklable
     def release_time(self, reliability: ArrayLike, mission: ArrayLike) -> Marginal:
@@ -163,6 +164,10 @@ class CurvePosterior(Posterior):
     @cached_property
     def _covariance(self) -> Floats:
         return self._posteriors.evaluate(lambda post, _: on_nodes(_covariance, post), "the covariance")
+
+    def _time_of_slope(self, t: ArrayLike) -> Floats:
+        warn_of_lost_slope(self._spec.curve, self._posteriors, t := _validate.nonnegative(t, "t"))
+        return t
 
     def _source(self, key: str) -> LazyPosteriors:
         source = self._sources[key]() if key in self._sources else self._posteriors

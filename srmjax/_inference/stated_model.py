@@ -85,17 +85,20 @@ class StatedModel:
     def described(self, data: Data | Batch) -> dict[str, Any]:
         """The priors in force. For a batch, a default is its rule in words."""
         (batch, shape), found = as_batch(data), {}
+        extents = [block.extent(self.curve) for block in batch._blocks]
+        word = "end" if all(np.array_equal(end, span) for end, _, span in extents) else "span"
         for name, prior in self.priors.items():
             label = "m(end)" if prior is None and self.curve.anchored and name == self.names[0] else name
             if prior is None and shape:
-                prior = _default_in_words(self.kinds[name], batch)
+                prior = _DEFAULTS[self.kinds[name]].replace("end", word)
             elif prior is None:
-                default = default_prior(self.kinds[name], *(x[0] for x in batch._blocks[0].extent))
+                _, (seen,), (span,) = extents[0]
+                default = default_prior(self.kinds[name], span, seen)
                 prior = _PUBLIC_FORMS[type(default)](*default)
             found[label] = prior
         return found
 
-    def model(self, end: Floats, seen: Floats, last: Floats) -> Model:
+    def model(self, end: Floats, seen: Floats, span: Floats) -> Model:
         """The kernels' model, with a leading axis of data sets. A prior they lack becomes the default."""
         given: list[Any] = [
             prior if isinstance(prior, float) else in_kernel_form(prior) for prior in self.priors.values()
@@ -103,7 +106,7 @@ class StatedModel:
         scale = GammaPrior.fixed(given[0]) if isinstance(given[0], float) else given[0]
         given[0] = scale if isinstance(scale, GammaPrior) else None
         filled: list[Any] = [
-            default_prior(kind, end, seen, last) if prior is None else prior
+            default_prior(kind, span, seen) if prior is None else prior
             for kind, prior in zip(self.kinds.values(), given, strict=True)
         ]
         scale, *theta = filled
@@ -115,14 +118,6 @@ class StatedModel:
 def in_kernel_form(prior: Any) -> Any:
     """One of `srmjax.priors` as the kernels take it, and None for anything else."""
     return _KERNEL_FORMS[type(prior)](*vars(prior).values()) if type(prior) in _KERNEL_FORMS else None
-
-
-def _default_in_words(kind: Any, batch: Batch) -> str:
-    extents = [block.extent for block in batch._blocks]
-    plain = all(
-        np.array_equal(default_prior("rate", *x)[1], default_prior("rate", *x[:2])[1]) for x in extents
-    )
-    return _DEFAULTS[kind] if plain else _DEFAULTS[kind].replace("end", "min(end, 10 * the last failure)")
 
 
 def checked_prior(name: str, kind: str, prior: Any) -> Any:

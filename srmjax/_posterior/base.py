@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,14 +37,23 @@ class Origin:
     data: Any
     method: str | None
     options: dict[str, Any]
+    fingerprint: bytes | None = None  # of a user's own curve, as it then was
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _refit, (self.model, self.data, self.method, self.options)
+        return _refit, (self.model, self.data, self.method, self.options, self.fingerprint)
 
 
-def _refit(model: Any, data: Any, method: str | None, options: dict[str, Any]) -> "Posterior":
+def _refit(
+    model: Any, data: Any, method: str | None, options: dict[str, Any], fingerprint: bytes | None = None
+) -> "Posterior":
     with held_warnings(FitWarning):  # the first fit gave them, and `notes` has them
-        return model.fit(data, method, **options)
+        post = model.fit(data, method, **options)
+    if fingerprint not in (None, post._origin.fingerprint):
+        post._warn(
+            f"the curve of {post._model}, or a variable that it reads, is not as it was when this posterior "
+            "was made: these are the answers of a new fit"
+        )
+    return post
 
 
 def _itself(post: "Posterior") -> "Posterior":
@@ -71,6 +80,9 @@ class Posterior(ABC):
         outcome = f"{self._shape[0]:,} data sets" if self._shape else f"status {self.status}"
         priors = "; ".join(f"{name}: {prior}" for name, prior in self.priors.items())
         return f"<Posterior of {self._model} by {self.method}, {outcome}. Priors: {priors}>"
+
+    def __copy__(self) -> Self:
+        return self  # it never changes
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _itself, (self._origin,)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from functools import cached_property, wraps
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
 import numpy as np
@@ -99,6 +99,9 @@ class Marginal:
             return f"<Marginal of {self._name}, shape {self._shape}>"
         return f"<Marginal of {self._name}: mean {self.mean():.6g}, sd {self.std():.6g}>"
 
+    def __copy__(self) -> Self:
+        return self  # it never changes
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _ask_again, self._call
 
@@ -154,7 +157,9 @@ class Marginal:
         mean, var, slope = self._moments[..., :1], self._moments[..., 1:], a.ravel()
         with np.errstate(all="ignore"):
             # Rounding swamps a log_mgf that is all but linear, and two cumulants are then enough.
-            linear, estimate = np.abs(slope) * np.sqrt(var) < _LINEAR, -log_mgf / slope
+            # A quantity that is mostly 0 has rare values of about var / mean, far above its sd.
+            spread = np.fmax(np.sqrt(var), var / mean if self._support[0] >= 0 else 0)
+            linear, estimate = np.abs(slope) * spread < _LINEAR, -log_mgf / slope
             shift = np.where(missing, np.nan, np.where(linear, slope * var / 2, mean - estimate))
             estimate, risk = np.where(linear | missing, mean - shift, estimate), slope * shift
         return Linex(self._shaped(estimate, a.shape), self._shaped(risk, a.shape))

@@ -5,6 +5,7 @@ import io
 import warnings
 from collections.abc import Callable, Sequence
 from importlib.resources import files
+from threading import Lock
 from typing import Any, NamedTuple
 
 import srmjax
@@ -21,6 +22,7 @@ _STYLE = {
     "svg.fonttype": "none",  # the browser sets the text, and has glyphs for every script
     "svg.hashsalt": "srmjax",  # the same assessment gives the same bytes
 }
+_styling = Lock()  # a style and the warning filters are the whole process's
 
 
 class _Picture(NamedTuple):
@@ -74,7 +76,7 @@ def _address(plot: Callable[..., Any], result: Assessment) -> str:
     from matplotlib import style
     from matplotlib.figure import Figure
 
-    with style.context(["default", _STYLE]), warnings.catch_warnings():
+    with _styling, style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure((4.6, 3.1), layout="constrained")
         plot(result, ax=figure.subplots())

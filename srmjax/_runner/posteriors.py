@@ -92,6 +92,8 @@ class LazyPosteriors:
     def refine(self, query: Query, wanted: np.ndarray | None = None) -> tuple[Any, np.ndarray, np.ndarray]:
         """The query's values for every row, or the `wanted` ones, with the error and the level of each."""
         values, errors, levels = None, np.zeros(self.size), np.zeros(self.size, np.int8)
+        if wanted is not None and self._stand_ins is not None:
+            wanted = np.bincount(self._stand_ins[wanted], minlength=self.size) > 0
         for number, part in enumerate(self.parts):
             todo = np.arange(len(part.rows)) if wanted is None else np.flatnonzero(wanted[part.rows])
             for level in range(len(part.costs)):
@@ -134,8 +136,9 @@ class LazyPosteriors:
             warn(f"{cause}{self.where(rough)}: it may be off by {worst:.1g}", kind=cause, error=worst)
         return values
 
-    def where(self, which: np.ndarray) -> str:
+    def where(self, which: np.ndarray, at_least: bool = False) -> str:
         """Words for the rows that a warning is about."""
         if not self.shape:
             return ""
-        return f" in {which.sum():,} of {self.size:,} data sets (the first is at index {which.argmax()})"
+        count = f"{'at least ' * at_least}{which.sum():,}"
+        return f" in {count} of {self.size:,} data sets (the first is at index {which.argmax()})"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
-from jax._src.xla_bridge import backends_are_initialized
+from jax._src import xla_bridge
 
 _PATIENCE = 10.0  # seconds that a JAX which seems to have lost its threads gets to add two numbers
 _forked: dict[int, bool] = {}  # by process: whether JAX had started in its parent
@@ -37,7 +37,7 @@ def own_settings() -> Iterator[None]:
 
 def _refuse_fork() -> None:
     if (process := os.getpid()) not in _forked:
-        _forked[process] = backends_are_initialized() and _has_lost_its_threads()
+        _forked[process] = bool(xla_bridge._backends) and _has_lost_its_threads()
     if _forked[process]:
         raise RuntimeError(
             "this process was forked from one that had already run JAX, whose threads do not survive a "
@@ -59,7 +59,8 @@ def _has_lost_its_threads() -> bool:
 
 
 def _after_fork() -> None:
-    _forked[os.getpid()] = backends_are_initialized()
+    # JAX has no public way to ask. Its private one takes this lock, which a lost thread may hold for ever.
+    _forked[os.getpid()] = bool(xla_bridge._backends) or xla_bridge._backend_lock.locked()
 
 
 if hasattr(os, "register_at_fork"):

@@ -57,7 +57,7 @@ class NHPP:
         "vb" takes `tol` and `n_max`. The two samplers take `chains`, `draws`, `warmup` and `seed`.
         """
         post = _inference.fit(ModelAndData(self._spec, data), method, options)
-        post._origin = Origin(self, data, method, options)
+        post._origin = Origin(self, data, method, options, post._spec.curve.fingerprint)
         return post
 
     def mle(self, data: Data | Batch) -> PointFit:

@@ -133,7 +133,8 @@ class Reciprocal(_OnGamma):
         return jnp.where(t > 0, jnp.inf, value), jnp.where(t > 0, 0.0, error)  # the tail is polynomial
 
     def estimate_cdf(self, x: Array) -> Estimate:
-        return self._probability(jnp.where(x > 0, 1 / x, jnp.inf), upper=True)
+        value, error = self._probability(jnp.where(x > 0, 1 / x, jnp.inf), upper=True)
+        return jnp.where(x < 0, 0.0, value), error
 
     @implicit
     def estimate_ppf(self, q: Array) -> Estimate:
@@ -156,7 +157,8 @@ class Survival(_OnGamma):
         return Law.estimate_log_mgf(self, t)
 
     def estimate_cdf(self, x: Array) -> Estimate:
-        return self._probability(-log(jnp.maximum(x, 0.0)), upper=True)
+        value, error = self._probability(-log(jnp.maximum(x, 0.0)), upper=True)
+        return jnp.where(x < 0, 0.0, value), error
 
     @implicit
     def estimate_ppf(self, q: Array) -> Estimate:

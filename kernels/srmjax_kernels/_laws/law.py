@@ -72,11 +72,6 @@ class Law:
     # points, and most others a gamma variate times a factor. None if it cannot.
     tail: ClassVar[Tail] = None
 
-    @property
-    def is_drawn(self) -> bool:
-        """Whether it rests on a sampler's draws."""
-        return False
-
     @staticmethod
     def constant(value: Array) -> "Law":
         """The law of a number that is known."""
@@ -168,6 +163,7 @@ class Mixed(Law):
 
     @property
     def is_drawn(self) -> bool:
+        """Whether it rests on a sampler's draws."""
         return not self.weights.values.ndim
 
     def component_moments(self) -> tuple[Array, Array]:

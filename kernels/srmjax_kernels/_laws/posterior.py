@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from srmjax_kernels._laws import quantities, release
 from srmjax_kernels._laws.law import Estimate, Law
 from srmjax_kernels._laws.mixture import Mixture
+from srmjax_kernels._numerics.gradients import without_gradient
 from srmjax_kernels._numerics.status import float64, one_number
 
 Quantity = Callable[..., Law]  # (a mixture, numbers) -> a law
@@ -85,7 +86,7 @@ def typical_values(post: Posterior, n: int) -> Array:
 
     They are nodes or draws, with the scale at its mean given the rest. Use them to check a likelihood.
     """
-    _, _, weights, theta, shape, log_rate = post.mixture()
+    _, _, weights, theta, shape, log_rate = without_gradient("typical_values", post.mixture())
     shares, *columns = jnp.broadcast_arrays(weights.values, shape * jnp.exp(-log_rate), *theta)
     levels = (jnp.arange(n) + 0.5) / n
     return jnp.stack(columns)[:, jnp.searchsorted(jnp.cumsum(shares), levels, method="compare_all")]

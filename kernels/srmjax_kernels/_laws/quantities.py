@@ -23,13 +23,17 @@ def _next(mixture: Mixture, width: Array) -> tuple[Weights, Array, Array]:
 
 
 def _slope(mixture: Mixture, t: Array) -> tuple[Weights, Array, Array]:
-    slopes = mixture.curve.log_slope(jnp.maximum(t, _EARLY), *mixture.theta)
-    # At time 0 take the limit. A slope that is still moving is on its way to 0 or to infinity, but one
-    # whose log bends down for good, as a log-normal law's does, ends at 0 however it starts.
+    slopes = mixture.curve.log_slope(
+        jnp.where(t == jnp.inf, 1 / _EARLY, jnp.maximum(t, _EARLY)), *mixture.theta
+    )
+    # At either end of time take the limit. A slope that is still moving is on its way to 0 or to infinity,
+    # but one whose log bends down for good, as a log-normal law's does, ends at 0 however it starts.
     move, bends = slopes[-1] - slopes[-2], slopes[2:] - 2 * slopes[1:-1] + slopes[:-2]
     falls = (bends[1] < -1e-9) & (bends[1] < bends[0] + 1e-11)
-    limit = jnp.where(falls, -jnp.inf, jnp.where(jnp.abs(move) > 1e-9, move * jnp.inf, slopes[-1]))
-    return _times(mixture, jnp.where(t == 0, limit, slopes[-1]))
+    limit = jnp.where(
+        falls, -jnp.inf, jnp.where(jnp.abs(move) > 1e-9, jnp.where(move > 0, jnp.inf, -jnp.inf), slopes[-1])
+    )
+    return _times(mixture, jnp.where((t == 0) | (t == jnp.inf), limit, slopes[-1]))
 
 
 def scale(mixture: Mixture) -> GammaMixture:

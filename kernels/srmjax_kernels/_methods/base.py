@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from srmjax_kernels._laws import quantities
-from srmjax_kernels._laws.law import Estimate, Law
+from srmjax_kernels._laws.law import Estimate, Law, Mixed
 from srmjax_kernels._laws.posterior import Posterior, Quantity
 from srmjax_kernels._methods.exact.lattice import GRIDS
 from srmjax_kernels._methods.exact.tails import WithTails, amendments
@@ -55,6 +55,7 @@ class ModelPosterior(Posterior):
         if not amended or len(self.model.free) not in GRIDS or (integral := self._integral()) is None:
             return bulk
         (log_mass, level), proper = integral, jnp.asarray(True)
+        assert isinstance(bulk, Mixed)
         return WithTails(bulk, amended, self.model, self.data, arguments, log_mass, proper, quantity, level)
 
     def _parameters(self) -> list[tuple]:

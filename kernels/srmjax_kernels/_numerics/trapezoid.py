@@ -53,7 +53,7 @@ def log_sum(log_values: Array, weights: Array) -> Array:
     return shift + jnp.log((weights * jnp.exp(log_values - shift[..., None])).sum(axis=-1))
 
 
-def _zoom(u: Array, values: Array, deeper: float) -> tuple[Span, Array]:
+def _zoom(u: Array, values: Array, deeper: Array | float) -> tuple[Span, Array]:
     """The span that holds all that matters of one scan, and whether the scan resolved it."""
 
     def neighbours(x: Array) -> tuple[Array, Array]:
@@ -95,7 +95,7 @@ class Scan(NamedTuple):
         reach = zero + math.asinh(_REACH)
         return cls(Span(zero, zero + 1, -reach, reach), zero - jnp.inf, zero > 0, jnp.asarray(0))
 
-    def zoom(self, u: Array, weights: Array, log_density: Array, deeper: float = 0.0) -> Self:
+    def zoom(self, u: Array, weights: Array, log_density: Array, deeper: Array | float = 0.0) -> Self:
         """The next state, from the density at the span's nodes. It is done once half of them are inside.
 
         The densities along the last axis are slices of one, so faint ones are let go early.
@@ -113,7 +113,7 @@ class Scan(NamedTuple):
 
 
 def locate(
-    log_density: Callable[[Array], Array], size: int, shape: tuple[int, ...] = (), deeper: float = 0.0
+    log_density: Callable[[Array], Array], size: int, shape: tuple[int, ...] = (), deeper: Array | float = 0.0
 ) -> tuple[Span, Array]:
     """The support of each of `shape` densities, and the log of its mass, roughly.
 

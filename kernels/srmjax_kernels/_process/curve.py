@@ -32,6 +32,7 @@ class Curve:
     analytic: bool = True  # log G' has no kinks, so a Gauss rule can stand in for many times
     anchored: bool = False  # the scale's unit depends on theta, so its default prior is on m(end)
     pure: bool = False  # its functions read nothing but their arguments
+    fingerprint: bytes | None = None  # of a snapshot: it changes with what the functions compute
 
     @classmethod
     def define(
@@ -80,11 +81,11 @@ class Curve:
         if self.log_mass:
             records["log_mass"] = record(self.log_mass, arguments + 1)
         if (key := digest(*records.values())) is None:
-            return self
-        if (latest := _SNAPSHOTS.get(self)) is None or latest[0] != key:
+            return replace(self, pure=True)  # a new object, since the value being traced will not last
+        if (latest := _SNAPSHOTS.get(self)) is None or latest.fingerprint != key:
             functions: Any = {name: replay(traced) for name, traced in records.items()}
-            latest = _SNAPSHOTS[self] = key, replace(self, pure=True, **functions)
-        return latest[1]
+            latest = _SNAPSHOTS[self] = replace(self, pure=True, fingerprint=key, **functions)
+        return latest
 
     def log_value(self, t: ArrayLike, *theta: Array) -> Array:
         return self.log_split(t, *theta)[0]
@@ -109,5 +110,5 @@ class Curve:
         return jnp.where(wide, exact, self.log_slope(start + width / 2, *theta) + log(width))
 
 
-_SNAPSHOTS: WeakKeyDictionary[Curve, tuple[bytes, Curve]] = WeakKeyDictionary()
+_SNAPSHOTS: WeakKeyDictionary[Curve, Curve] = WeakKeyDictionary()
 jax.tree_util.register_pytree_node(Curve, lambda curve: ((), curve.snapshot()), lambda curve, _: curve)

@@ -14,17 +14,44 @@ from srmjax_kernels._process.likelihood import Failures, n_failures
 from srmjax_kernels._process.model import GammaPrior, LogNormalPrior, Model, NormalPrior, Prior
 
 _QUIET = 10  # a test counts as at most this many times as long as the time to its last failure
+_REACHED = 100  # the rate * span that the default prior on a rate reaches with ease
 
 
-def default_prior(kind: Kind | Literal["scale"], end: Any, failures: Any, last: Any = 0) -> Prior:
-    """The default for the scale or for a parameter of this kind, from the end of test and the failures seen.
+def default_span(curve: Curve, data: Failures) -> Any:
+    """The length of time that default priors follow: the end of test, unless the failures all came early.
 
-    Give the time of the `last` failure too, or a long quiet tail would put the prior far from the data.
+    The data may have leading axes. Given NumPy's arrays, it does not call JAX.
+    """
+    points, counts, end = data
+    if not counts.shape[-1]:
+        return end
+    xp: Any = jnp if any(isinstance(x, Array) for x in data) else np
+
+    def at(values: Any, place: Any) -> Any:
+        return xp.take_along_axis(values, place[..., None], axis=-1)[..., 0]
+
+    place = counts.shape[-1] - 1 - xp.argmax(counts[..., ::-1] > 0, axis=-1)
+    last = xp.where(at(counts, place) > 0, at(points, place), 0)
+    span = xp.where(last > 0, xp.minimum(end, _QUIET * last), end)
+    if curve.bounded or "rate" not in curve.parameters.values():
+        return span
+    # A logarithmic curve's rate can be vast, and its likelihood is too flat to pull it from a prior.
+    # The share that was found by the median time suggests rate * span, which the prior must reach.
+    found = xp.cumsum(counts, axis=-1)
+    place = xp.argmax(2 * found >= found[..., -1:], axis=-1)
+    median, share = at(points, place), at(found, place) / (found[..., -1] + 1)
+    suggested = (span / xp.where((last > 0) & (median > 0), median, span)) ** (
+        1 / xp.maximum(1 - share, 0.125)
+    )
+    return span * xp.clip(_REACHED / suggested, 1e-30, 1)
+
+
+def default_prior(kind: Kind | Literal["scale"], end: Any, failures: Any) -> Prior:
+    """The default for the scale or for a parameter of this kind, from `default_span` and the failures seen.
+
     It is elementwise. Given NumPy's arrays or Python's numbers, it does not call JAX.
     """
-    xp = jnp if isinstance(end, Array) or isinstance(last, Array) else np
-    end = xp.where(last > 0, xp.minimum(end, _QUIET * last), end)[()]
-    middle = xp.log(end / 2)
+    middle = (jnp if isinstance(end, Array) else np).log(end / 2)
     priors: dict[str, tuple[Any, Any, Any]] = {
         "scale": (GammaPrior, 1.0, 0.5 / (failures + 1)),
         "rate": (GammaPrior, 0.5, end / 50),
@@ -50,8 +77,8 @@ def default_model(
     data = float64(data)
     theta = [None] * len(curve.parameters) if theta is None else theta
     given = zip(curve.parameters.values(), theta, strict=True)
-    end, failures, last = data.end, n_failures(data), data[0].max(where=data[1] > 0, initial=0.0)
-    priors: Any = tuple(default_prior(kind, end, failures, last) if x is None else x for kind, x in given)
+    end, failures, span = data.end, n_failures(data), default_span(curve, data)
+    priors: Any = tuple(default_prior(kind, span, failures) if x is None else x for kind, x in given)
     own: Any = default_prior("scale", end, failures) if scale is None else scale
     anchor = end if scale is None and curve.anchored else None
     return float64(

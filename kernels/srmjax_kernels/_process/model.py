@@ -125,16 +125,11 @@ class Model:
     scale: GammaPrior
     theta: tuple[Prior | Array, ...]
     anchor: Array | None = None
-    # Known while tracing, so that only such models compile the check that their moments exist.
-    maybe_improper: bool = field(default=None, metadata={"static": True})  # type: ignore[assignment]
-    # Likewise the parameters, with 0 for the scale, whose moments may lie far beyond the posterior's bulk.
-    vague: tuple[int, ...] = field(default=None, metadata={"static": True})  # type: ignore[arg-type]
-
-    def __post_init__(self) -> None:
-        if self.maybe_improper is None:
-            vars(self)["maybe_improper"] = self.may_be_improper(self.scale, *self.theta)
-        if self.vague is None:
-            vars(self)["vague"] = self.vague_among(self.scale, *self.theta)
+    # A moment that may not exist, or may lie far beyond the posterior's bulk, takes a search of its own.
+    # These are known while tracing, so that a model that needs none does not compile it. If all priors are
+    # proper, say so, and list the `vague` ones with 0 for the scale, as `default_model` does.
+    maybe_improper: bool = field(default=True, metadata={"static": True})
+    vague: tuple[int, ...] = field(default=(), metadata={"static": True})
 
     @staticmethod
     def vague_among(*priors: Any) -> tuple[int, ...]:

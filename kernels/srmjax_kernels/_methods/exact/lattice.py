@@ -87,7 +87,7 @@ def find_lattice(
     model: Model,
     grid: tuple[int, ...],
     outer: Array | None,
-    deeper: float = 0.0,
+    deeper: Array | float = 0.0,
 ) -> Lattice:
     """The lattice of this size that covers a density of the model's coordinates, and `deeper` tails."""
     swapped = jnp.asarray((model.natural_outer if outer is None else outer) == 2)
@@ -104,7 +104,7 @@ def find_lattice(
 
 
 def _follow_ridge(
-    log_density: Callable[[Array, Array], Array], size: int, deeper: float
+    log_density: Callable[[Array, Array], Array], size: int, deeper: Array | float
 ) -> tuple[Span, Span]:
     """The outer axis's span, and the inner's at each of its `size` nodes.
 

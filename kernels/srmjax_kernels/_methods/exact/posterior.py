@@ -16,6 +16,7 @@ from srmjax_kernels._methods.base import ModelPosterior
 from srmjax_kernels._methods.exact.lattice import GRIDS, Lattice, find_lattice
 from srmjax_kernels._methods.exact.shared import SHARED_GRIDS, SharedLattice
 from srmjax_kernels._methods.exact.tails import CONTAINED
+from srmjax_kernels._numerics.gradients import without_gradient
 from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.status import Status, float64
 from srmjax_kernels._numerics.variates import sample_log_gamma
@@ -65,10 +66,11 @@ class ExactPosterior(ModelPosterior):
 
     def sample(self, key: Array, n: int) -> Array:
         """A cell of the lattice, and then a uniform point in it. That wants the fine cells of level 1 up."""
+        weights = without_gradient("sample", self.nodes.weights.values)
         pick, spread, scale = jax.random.split(key, 3)
         grid, u = self.lattice.grid, self.lattice.nodes()[0]
         if grid:
-            cells = jax.random.choice(pick, math.prod(grid), (n,), p=self.nodes.weights.values)
+            cells = jax.random.choice(pick, math.prod(grid), (n,), p=weights)
             places = (
                 jnp.stack(jnp.unravel_index(cells, grid)) + jax.random.uniform(spread, (len(grid), n)) - 0.5
             )
@@ -121,7 +123,7 @@ def posterior(
     if lattice is None:
         outer, frozen = None if outer is None else jnp.asarray(outer), lax.stop_gradient((model, data))
         # A finer rule reaches further too, for the moments. Those of an improper prior have their own search.
-        deeper = 0.0 if model.maybe_improper else _DEEPER * min(level, 2)
+        deeper = _DEEPER * min(level, 2) * model.proper() if level else 0.0
         rule = find_lattice(lambda u: log_joint(*frozen, u)[0], model, grids[level], outer, deeper)
         log_density, log_rate = rule.evaluate(partial(log_joint, model, data))
         theta = model.values(rule.nodes()[0])

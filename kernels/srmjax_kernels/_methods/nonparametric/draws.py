@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from srmjax_kernels._methods.nonparametric.posterior import Posterior, Prior
+from srmjax_kernels._numerics.gradients import without_gradient
 from srmjax_kernels._numerics.status import require_x64
 from srmjax_kernels._numerics.variates import Stream, exponential, sample_gamma, uniform
 from srmjax_kernels._process.model import GammaPrior
@@ -39,7 +40,7 @@ def rate_near(stream: Stream, post: Posterior, node: Array) -> Array:
 @partial(jax.jit, static_argnames="n")
 def sample(key: Array | Stream, post: Posterior, n: int) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
     """n independent joint draws of the total number of faults and of the rate."""
-    masses, (for_cell, for_rate) = post.weights.values, Stream.of(key).split(2)
+    masses, (for_cell, for_rate) = without_gradient("sample", post.weights.values), Stream.of(key).split(2)
     cell = inverse_cdf(masses, uniform(for_cell, (n,)))
     return post.faults[cell], rate_near(for_rate, post, cell % len(post.nodes))
 

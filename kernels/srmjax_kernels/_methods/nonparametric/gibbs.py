@@ -127,8 +127,8 @@ def beta_stacy_increments(key: Array, p: ArrayLike, q: ArrayLike, epsilon: Array
     """
     require_x64()
     for_pool, for_rest = Stream.of(key).split(2)
-    numbers = tuple(jnp.full(n, value, jnp.float64) for value in (p, q, epsilon))
-    p, q, epsilon = without_gradient("beta_stacy_increments", numbers)
+    numbers = without_gradient("beta_stacy_increments", (p, q, epsilon))
+    p, q, epsilon = (jnp.full(n, value, jnp.float64) for value in numbers)
     z = _jumps_at_risk(for_pool, p, q, jnp.ones_like, epsilon, _sum_all)
     z += _jumps_none_at_risk(for_rest, p + q, log1p(q / p), epsilon, _sum_all, jnp.inf)
     return jnp.where((p >= 0) & (q >= 0) & (epsilon > 0), z[0], jnp.nan)

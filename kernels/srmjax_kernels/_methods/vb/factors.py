@@ -13,6 +13,7 @@ from srmjax_kernels._laws.law import Amended, Estimate, Table, exactly
 from srmjax_kernels._laws.mixture import Mixture, Weights
 from srmjax_kernels._methods.vb.fixed_point import GammaType
 from srmjax_kernels._numerics.elementary import log, log1p
+from srmjax_kernels._numerics.gradients import without_gradient
 from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.special import lgamma, log_rising
 from srmjax_kernels._numerics.trapezoid import log_sum
@@ -112,7 +113,7 @@ def mixture(q: Factors, level: int) -> Mixture:
 def draw(key: Array, q: Factors, n: int) -> Array:
     """[parameters, n] joint draws."""
     pick, spread = jax.random.split(key)
-    i = jax.random.choice(pick, len(q.weights), (n,), p=q.weights)
+    i = jax.random.choice(pick, len(q.weights), (n,), p=without_gradient("sample", q.weights))
     logs = sample_log_gamma(spread, jnp.stack([q.omega_shape[i], q.rate_shape[i]]))
     rates = jnp.exp(logs[1] + q.log_rate_mean[i]) / q.rate_shape[i]
     return jnp.stack([jnp.exp(logs[0]) / q.omega_rate, *(jnp.full(n, value) for value in q.fixed), rates])

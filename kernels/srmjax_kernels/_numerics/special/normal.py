@@ -33,6 +33,14 @@ def _scaled_tail(z: Array) -> Array:
     return 0.5 * erfcx(jnp.where(z < 0, -z, z) * math.sqrt(0.5))
 
 
+@jax.jit
+def _log_ndtr_slope(z: ArrayLike) -> Array:
+    """phi / Phi. The exponentials are cancelled by hand, and the clip keeps infinities out of gradients."""
+    z = jnp.clip(jnp.asarray(z, jnp.float64), -1e75, 1e75)
+    tail, bell = _scaled_tail(z), jnp.exp(-0.5 * z * z)
+    return jnp.where(z < 0, 1.0, bell) / (math.sqrt(2 * math.pi) * jnp.where(z < 0, tail, 1 - tail * bell))
+
+
 @with_derivative(lambda dz, _, z: (dz * _log_ndtr_slope(z), -dz * _log_ndtr_slope(-z)))
 def log_normal_tails(z: ArrayLike) -> tuple[Array, Array]:
     """log Phi(z) and log Phi(-z), for the price of one."""
@@ -40,11 +48,3 @@ def log_normal_tails(z: ArrayLike) -> tuple[Array, Array]:
     tail, exponent = _scaled_tail(z), -0.5 * z * z
     small, large = exponent + log(tail), log1p(-tail * jnp.exp(exponent))
     return jnp.where(z < 0, small, large), jnp.where(z < 0, large, small)
-
-
-@jax.jit
-def _log_ndtr_slope(z: ArrayLike) -> Array:
-    """phi / Phi. The exponentials are cancelled by hand, and the clip keeps infinities out of gradients."""
-    z = jnp.clip(jnp.asarray(z, jnp.float64), -1e75, 1e75)
-    tail, bell = _scaled_tail(z), jnp.exp(-0.5 * z * z)
-    return jnp.where(z < 0, 1.0, bell) / (math.sqrt(2 * math.pi) * jnp.where(z < 0, tail, 1 - tail * bell))

@@ -29,9 +29,9 @@ def conflict(problem: ModelAndData, source: LazyPosteriors, moments: Floats) -> 
     """What to say of the priors that conflict with the data, if any do."""
     spec, batch = problem.spec, problem.batch
     # Among many data sets, some are extreme by chance.
-    allowance, suspicion = 2 * np.log(problem.size), _suspicion(problem, moments)
+    suspicion = _suspicion(problem, moments, allowance := 2 * np.log(problem.size))
     worst = np.where(source.failed, -np.inf, np.max([*suspicion.values(), np.zeros(problem.size)], axis=0))
-    if not len(rows := np.flatnonzero(worst > allowance)):
+    if not len(rows := np.flatnonzero(worst > 0)):
         return None
     rows = np.sort(rows[np.argsort(-worst[rows])[:_MOST_TESTED]])
     suspects = ModelAndData(spec, batch[rows])
@@ -57,7 +57,7 @@ def conflict(problem: ModelAndData, source: LazyPosteriors, moments: Floats) -> 
     return _words(spec, blamed, where, best.status[first] == "ok")
 
 
-def _suspicion(problem: ModelAndData, moments: Floats) -> dict[str, Floats]:
+def _suspicion(problem: ModelAndData, moments: Floats, allowance: float) -> dict[str, Floats]:
     """By name, a figure for each row that is negative if the prior cannot be in conflict."""
     spec, found = problem.spec, {}
     for index, name in enumerate((spec.names[0], *spec.free_theta)[: moments.shape[1]]):
@@ -70,7 +70,8 @@ def _suspicion(problem: ModelAndData, moments: Floats) -> dict[str, Floats]:
             continue
         prior = in_kernel_form(given or problem.priors[name])
         with np.errstate(all="ignore"):
-            room = _SUSPECT * (1 - prior_share(prior, mean, var) / _DOMINANT) if given else _SUSPECT_DEFAULT
+            spare = 1 - prior_share(prior, mean, var) / _DOMINANT
+            room = (_SUSPECT + allowance) * spare if given else _SUSPECT_DEFAULT
             found[name] = np.nan_to_num(prior_deviance(prior, mean) - room, nan=-1)
     return found
 

@@ -111,6 +111,7 @@ def test_without_growth_nothing_is_promised(data, trend, words):
         result.cheapest_release(1, 1, 100)
 
 
+@pytest.mark.slow
 def test_a_steady_rate_is_seldom_called_growing():
     called = [srmjax.assess(times_from(lambda u: u, 60, seed)).growth >= 0.9 for seed in range(100)]
     assert sum(called) <= 10

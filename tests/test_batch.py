@@ -41,6 +41,7 @@ def test_shapes_are_the_batchs_then_the_quantitys_then_the_methods():
     assert_allclose(found[1, 1, 0], alone.ppf([0.1, 0.5, 0.9]), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_an_improper_row_keeps_to_itself():
     model, good = models.GoelOkumoto(Gamma(0, 0), Gamma(5, 5)), [9, 5, 3, 1]
     post = model.fit(Batch.from_counts([good, [0, 0, 0, 0]]))

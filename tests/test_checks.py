@@ -80,6 +80,7 @@ def test_ordinates_of_a_thousand_failures():
         assert_allclose(found.log_ordinates[:n].sum(), post.log_evidence, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_u_plot_of_the_inverse_gaussian_paper(reference):
     found = checks.u_plot(PAPER.fit(NTDS))
     assert_allclose(

@@ -86,6 +86,7 @@ def test_a_moment_that_does_not_exist_is_infinite():
     assert_allclose(k.mtbf(post, 10).mean(), theirs.mtbf(10).mean(), rtol=1e-6)
 
 
+@slow
 def test_a_gradient_passes_through_a_gamma_and_a_count_mixture():
     post = k.posterior(*problem(k.families.GOEL_OKUMOTO, COUNTS[0]))
 

@@ -65,6 +65,7 @@ def test_four_devices_share_the_work_and_give_the_same_result(runs, name, kernel
     np.testing.assert_allclose(four[name], one[name], rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::srmjax.FitWarning")
 def test_a_sampler_gives_the_same_draws_however_a_batch_is_split():
     batch, options = MODEL.simulate(60, 64, bins=8), {"chains": 8, "draws": 5, "seed": 3}

@@ -40,6 +40,7 @@ def test_every_quantity(name):
             assert_allclose(cdf[:, [0, -1]], [[0, 1]] * 2, atol=1e-12)
 
 
+@slow
 def test_a_huge_count_is_its_own_mean():
     post, x = (
         models.PowerLaw().fit(FailureCounts([2, 5, 9, 15, 22])),

@@ -84,6 +84,7 @@ def test_exponential_times_are_drawn_within_their_intervals(ends):
     assert post.diagnostics["sampler"] == "conjugate"
 
 
+@slow
 def test_inverse_gaussian_reference(reference):
     paper, names = reference("inverse-gaussian"), {"omega": "theta", "mean": "mu", "shape": "lambda"}
     model = models.InverseGaussian(**{name: Gamma(*paper["priors"][key]) for name, key in names.items()})

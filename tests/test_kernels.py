@@ -102,6 +102,12 @@ def test_lowers_for_cuda_under_vmap(name, x64):
     lower_for_cuda(jax.vmap(CALLS[name]), jax.random.split(jax.random.key(0), 3), np.ones(3))
 
 
+@pytest.mark.parametrize("fixed", [(None, None), (2.0, 9.0)])
+def test_the_tails_of_a_slope_on_a_plane_and_at_a_point(x64, fixed):
+    model = kernels.default_model(families.WEIBULL, DATA, theta=fixed)
+    assert jax.eval_shape(lambda: kernels.mtbf(kernels.posterior(model, DATA), 3).mean()).shape == ()
+
+
 def test_a_map_over_numpys_arrays_inside_jit(x64):
     def some(x):
         law = kernels.parameter(kernels.posterior(MODEL, DATA), 0)

@@ -82,6 +82,7 @@ def test_short_chains_agree_with_the_closed_form_and_say_that_they_are_short(ntd
     assert np.corrcoef(faults[:, 1:].ravel(), faults[:, :-1].ravel())[0, 1] == pytest.approx(want, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "data", [FailureTimes([1, 3, 3, 3, 8, 20, 20], end=20), FailureTimes([], end=5)], ids=["ties", "none"]
 )

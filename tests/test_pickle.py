@@ -76,6 +76,7 @@ def test_copies():
         assert duplicate(post)["rate"].mean() == duplicate(post["rate"]).mean() == post["rate"].mean()
 
 
+@pytest.mark.slow
 def test_an_assessment_keeps_its_questions():
     result = srmjax.assess(NTDS, mission=5, level=0.8)
     assert str(copied(result)) == str(result)

@@ -52,7 +52,13 @@ def test_reference_mle(reference, name):
     assert fit.bic == pytest.approx(2 * np.log(38) - 2 * fit.log_likelihood)
 
 
-@pytest.mark.parametrize("family", [family for family in LAWS if family is not models.Pareto])
+_SAMPLE = models.GoelOkumoto, models.Gamma, models.Weibull, models.TruncatedNormal, models.PowerLaw
+
+
+@pytest.mark.parametrize(
+    "family",
+    [pytest.param(f, marks=() if f in _SAMPLE else pytest.mark.slow) for f in LAWS if f is not models.Pareto],
+)
 def test_every_family_against_scipy(family):
     fit = family().mle(SYS17)
     values = np.array(list(fit.params.values()))
@@ -160,6 +166,7 @@ def test_map_is_the_mode_in_the_natural_parameters(family, given):
     )
 
 
+@pytest.mark.slow
 def test_map_under_numpyro_priors():
     import numpyro.distributions as dist
 

@@ -47,6 +47,7 @@ def test_mle_gives_the_wrappers_numbers(family):
     assert not found.trend[0].any()
 
 
+@pytest.mark.slow
 def test_posterior_mode_gives_the_wrappers_numbers():
     model = models.Weibull(priors.Gamma(3, 0.1), priors.LogNormal(0, 0.5), priors.Gamma(4, 1))
     assert_same(each_row(lambda data: k.posterior_mode(MODEL, data)), model.map(Batch.from_counts(TABLE)))

@@ -79,6 +79,7 @@ def test_the_supremum_is_the_power_laws(family):
     assert -1e-7 < short < (1e-4 if family is models.LogNormal else 1e-7)
 
 
+@pytest.mark.slow
 def test_a_curve_that_closes_in_on_one_interval_has_no_peak():
     """Its ridge is level to within rounding, and narrow enough that a climb may stop short of the crest."""
     sets = [FailureCounts(m * np.eye(k + 3)[k]) for k in range(1, 30) for m in (1, 2)]

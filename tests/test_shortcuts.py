@@ -62,7 +62,7 @@ def logistic_terms(scale, data):
     return slopes.sum(), -np.expm1(special.log_expit(-500 / scale) - rest)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [pytest.param("exact", marks=slow), *METHODS[1:]])
 @few
 @given(st.integers(33_000, 60_000), st.integers(1, 2000), st.floats(0.05, 30))
 @example(50_000, 500, 3.0)
@@ -207,7 +207,6 @@ def plateau_moments(data, prior):
     return weights @ rates, np.sqrt(weights @ (rates - weights @ rates) ** 2)
 
 
-@settings(max_examples=60)
 @given(st.floats(0.5, 7), st.integers(2, 40))
 def test_a_vague_priors_tail(sdlog, size):
     data, prior = FailureCounts(np.array([4, 2, 1, 1]) * size), priors.LogNormal(0, sdlog)
@@ -260,6 +259,7 @@ def test_a_default_priors_tail_is_in_the_variance(total):
     assert_allclose([post.log_evidence, post["mean"].var()], [evidence, mean * (ratio - mean)], rtol=1e-5)
 
 
+@slow
 @few
 @given(st.integers(0, 10**6), st.integers(20, 32))
 def test_a_divergence_far_below_the_peak(seed, failures):

@@ -94,6 +94,7 @@ def test_the_last_probability_matches_the_reference(reference, number):
         assert found["p_n_max"] == pytest.approx(expected, rel=1e-6, abs=0)
 
 
+@slow
 @given(
     shape=st.sampled_from([1, 0.3, 2.5, 7.0]),
     omega=st.tuples(st.floats(0.5, 30), st.floats(0.01, 1)),

@@ -11,7 +11,7 @@ from srmjax_kernels._laws.gamma import GammaMixture, PoissonMixture, Reciprocal,
 from srmjax_kernels._laws.law import Table
 from srmjax_kernels._laws.mixture import Mixture, Weights
 
-_EARLY = np.array([[1e-100], [1e-150], [1e-200], [1e-250]])
+_EARLY = np.array([1e-100, 1e-150, 1e-200, 1e-250])
 
 
 def _times(mixture: Mixture, log_factor: Array | float) -> tuple[Weights, Array, Array]:
@@ -23,9 +23,9 @@ def _next(mixture: Mixture, width: Array) -> tuple[Weights, Array, Array]:
 
 
 def _slope(mixture: Mixture, t: Array) -> tuple[Weights, Array, Array]:
-    slopes = mixture.curve.log_slope(
-        jnp.where(t == jnp.inf, 1 / _EARLY, jnp.maximum(t, _EARLY)), *mixture.theta
-    )
+    early = _EARLY.reshape(-1, *[1] * mixture.log_rate.ndim)
+    times = jnp.where(t == jnp.inf, 1 / early, jnp.maximum(t, early))
+    slopes = mixture.curve.log_slope(times, *mixture.theta)
     # At either end of time take the limit. A slope that is still moving is on its way to 0 or to infinity,
     # but one whose log bends down for good, as a log-normal law's does, ends at 0 however it starts.
     move, bends = slopes[-1] - slopes[-2], slopes[2:] - 2 * slopes[1:-1] + slopes[:-2]

@@ -111,6 +111,17 @@ def test_the_inner_parameter_is_never_read_off_a_lattice_that_does_not_suit_it(w
     assert_allclose(post["scale"].mean(), alone, rtol=1e-6)
 
 
+@pytest.mark.slow
+def test_a_narrow_peak_beside_a_plateau_is_still_shared():
+    model, batch = models.TruncatedLogistic(), Batch.from_counts(table(256))
+    post = model.fit(batch)
+    finest = np.flatnonzero(post.diagnostics["nodes"] == k.lattice_sizes(2, shared=True)[-1])
+    assert shared(post).mean() > 0.98 and len(finest) > 8
+    assert_allclose(
+        omega(post).T[finest[:8]], [omega(model.fit(batch[row])) for row in finest[:8]], rtol=1e-5
+    )
+
+
 def test_ordinary_rows_share_and_the_narrowest_does_not(weibull):
     on_shared = shared(weibull[1])
     assert on_shared[len(ODD) :].mean() > 0.95 and not on_shared[2]

@@ -14,7 +14,8 @@ from srmjax._runner import LazyPosteriors, Recipe, Rows, rowwise
 
 # By the number of free parameters: the fewest data sets for which a pool's first lattice repays its making.
 _LEAST_POOL = {1: 256, 2: 32}
-_LEAST_LEFT = 4  # and its second, among those that the first did not suit
+_LEAST_LEFT = 0, 4, 8  # by level: the same among those that coarser lattices did not suit
+_LARGEST_TABLE = 2**23  # nodes times intervals, for the sake of memory
 
 
 def exact_posteriors(
@@ -80,4 +81,9 @@ def _part(group: BlockWithModel, places: Rows, outer: int, pooled: bool) -> Reci
 
     # A chunk reads the whole of a shared table, so it pays to take more rows.
     costs = *(nodes // 2 for nodes in shared), *(nodes * min(block.width, 256) for nodes in own)
-    return Recipe(block.rows[places], state, costs, prepare, (0, _LEAST_LEFT)[: len(shared)], _error)
+    width = group.block.width if block.kind == "counts" else 1
+    least = (
+        n if nodes * width <= _LARGEST_TABLE else np.inf
+        for nodes, n in zip(shared, _LEAST_LEFT, strict=False)
+    )
+    return Recipe(block.rows[places], state, costs, prepare, tuple(least), _error)

@@ -27,8 +27,12 @@ from srmjax_kernels._process.likelihood import Counts, Failures, data_term, log_
 from srmjax_kernels._process.model import Model, Prior, log_marginal
 
 # As `GRIDS`, and for each level the power of the likelihood that the lattice is placed on.
-SHARED_GRIDS: dict[int, tuple[tuple[int, ...], ...]] = {1: ((128,), (384,)), 2: ((80, 56), (160, 96))}
-_POWERS = 0.3, 0.15
+# The last has more inner nodes, for a narrow peak beside a plateau, as in a truncated family's funnel.
+SHARED_GRIDS: dict[int, tuple[tuple[int, ...], ...]] = {
+    1: ((128,), (384,)),
+    2: ((80, 56), (160, 96), (192, 224)),
+}
+_POWERS = 0.3, 0.15, 0.15
 _TERMS, _END_TERMS = 80, 24  # of the Chebyshev series in the failure time, and in the end of test
 _LAST = 4  # terms that measure a series' error
 _IMPOSSIBLE = -1e280  # stands for log 0, so that a count of 0 can multiply it
@@ -152,12 +156,17 @@ def shared_lattice(
 
     `model` and `data` are a sample of some dozens, stacked along a leading axis, with proper priors. Counts
     must share their intervals, though some may stop early; include the longest. For times, include the
-    earliest failure and both extreme ends. `level` is 0, or 1 for a wider and finer lattice.
+    earliest failure and both extreme ends. A higher `level` is wider and finer: see `lattice_sizes`.
 
     The nodes cover the sample's average log-likelihood, flattened so that it is wider than any member's.
     A data set that they do not suit gets the status NOT_CONVERGED, and should be fitted without them.
     """
     model, data = float64((model, data))
+    grids = SHARED_GRIDS.get(len(model.free))
+    if grids is None:
+        raise ValueError(f"a shared lattice takes one or two free parameters, not {len(model.free)}")
+    if not 0 <= level < len(grids):
+        raise ValueError(f"level is {level}: for this model it must be from 0 to {len(grids) - 1}")
     rows = Intervals.of(data) if isinstance(data, Counts) else Series.of(data)
     sample, m = jax.vmap(rows.row)(data), jax.vmap(n_failures)(data)
     first = jax.tree.map(lambda column: column[0], model)
@@ -176,6 +185,6 @@ def shared_lattice(
         return jnp.where(value > -1e200, value, -jnp.inf).reshape(u[0].shape)
 
     outer = None if outer is None else jnp.asarray(outer)
-    lattice = lax.stop_gradient(find_lattice(log_density, first, SHARED_GRIDS[len(first.free)][level], outer))
+    lattice = lax.stop_gradient(find_lattice(log_density, first, grids[level], outer))
     terms = lattice.evaluate(lambda u: rows.terms(first.curve, first.values(u)))
     return SharedLattice(lattice, first.values(lattice.nodes()[0]), outer, rows, terms)

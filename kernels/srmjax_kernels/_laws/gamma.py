@@ -11,7 +11,7 @@ from srmjax_kernels._laws.bins import Bins
 from srmjax_kernels._laws.law import TOLERANCE, Estimate, Law, Mixed, Tail, exactly, implicit
 from srmjax_kernels._laws.mixture import Weights
 from srmjax_kernels._laws.steps import gamma_tails
-from srmjax_kernels._numerics.elementary import log, log1mexp, log1p, softplus
+from srmjax_kernels._numerics.elementary import log, log1mexp, log1p, one_minus_exp, softplus
 from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.roots import bisect, first_count, halley
 from srmjax_kernels._numerics.special import (
@@ -150,8 +150,9 @@ class Survival(_OnGamma):
 
     def component_moments(self) -> tuple[Array, Array]:
         s = jnp.exp(jnp.minimum(self.log_scale, 300.0))
-        second = jnp.exp(-self.shape * log1p(2 * s))
-        return jnp.exp(-self.shape * log1p(s)), -second * jnp.expm1(-self.shape * log1p(s * s / (1 + 2 * s)))
+        # The logs of the mean, and of its square over the second moment.
+        first, ratio = -self.shape * log1p(s), -self.shape * log1p(s * s / (1 + 2 * s))
+        return jnp.exp(first), jnp.exp(2 * first - ratio) * one_minus_exp(ratio, jnp.exp(ratio))
 
     def estimate_log_mgf(self, t: Array) -> Estimate:
         return Law.estimate_log_mgf(self, t)

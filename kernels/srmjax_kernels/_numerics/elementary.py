@@ -65,13 +65,19 @@ def log1p(x: ArrayLike) -> Array:
     return _log(1 + x, x)
 
 
+def one_minus_exp(x: Array, power: Array) -> Array:
+    """-expm1(x) for x <= 0, from its `power` exp(x). XLA's expm1 does not vectorise either."""
+    near = x > -0.125
+    x = jnp.where(near, x, 0.0)
+    return jnp.where(near, -x * polynomial([1 / math.factorial(k) for k in range(1, 11)], x), 1 - power)
+
+
 @with_derivative(lambda dx, value, x: -dx * jnp.exp(x - value))
 def log1mexp(x: ArrayLike) -> Array:
     """log(1 - exp(x)) for x <= 0, accurate at both ends."""
     x = jnp.asarray(x, jnp.float64)
     power = jnp.exp(x)
-    series = -x * polynomial([1 / math.factorial(k) for k in range(1, 11)], x)
-    return _log(lax.select(x > -0.125, series, 1 - power), -power)
+    return _log(one_minus_exp(x, power), -power)
 
 
 @with_derivative(lambda dx, value, x: dx * jnp.exp(x - value))

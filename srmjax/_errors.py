@@ -7,6 +7,8 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+import numpy as np
+
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 # Said of a fit whose `prior_influence` is over the limit: as a warning, or in a batch's row.
@@ -68,6 +70,12 @@ def _our_lines() -> tuple[tuple[str, int], ...]:
         lines.append((frame.f_globals["__name__"], frame.f_lineno))
         frame = frame.f_back
     return tuple(lines)
+
+
+def in_rows(which: np.ndarray, at_least: bool = False) -> str:
+    """Words for the data sets of a batch that a warning is about."""
+    count = f"{'at least ' * at_least}{which.sum():,}"
+    return f" in {count} of {len(which):,} data sets (the first is at index {which.argmax()})"
 
 
 def kind_of(warning: Warning) -> Hashable:

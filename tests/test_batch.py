@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from srmjax import Batch, FailureCounts, FailureTimes, models
-from srmjax._runner import posteriors
 from srmjax.priors import Gamma
 from srmjax_kernels import Times, compress_times
 
@@ -50,12 +49,12 @@ def test_an_improper_row_keeps_to_itself():
 
 
 def test_many_chunks_that_are_not_kept(monkeypatch):
-    monkeypatch.setattr(posteriors, "_KEEP_AT_ONCE", 0)
     monkeypatch.setattr("srmjax._runner.chunks._CPU_ELEMENTS", 4 * 96)
     counts = np.random.default_rng(0).poisson([20, 9, 5, 2], (23, 4))
     expected = [models.GoelOkumoto().fit(FailureCounts(row)).remaining().mean() for row in counts]
-    post = models.GoelOkumoto().fit(Batch.from_counts(counts))
-    for _ in ("computed again", "kept"):
+    for room in (0, 2**14, 2**28):  # for none of the chunks, for some, and for all
+        monkeypatch.setattr("srmjax._runner.posteriors._KEEP_BYTES", room)
+        post = models.GoelOkumoto().fit(Batch.from_counts(counts))
         assert_allclose(post.remaining().mean(), expected, rtol=1e-7)
 
 

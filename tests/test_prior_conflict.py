@@ -38,6 +38,18 @@ def test_a_conflict_names_its_parameter(given, names):
     assert blamed(models.GoelOkumoto(**given)) == names
 
 
+def test_a_posterior_mode_notes_it_too():
+    with pytest.warns(FitWarning, match="^the prior of rate conflicts .* near 0.00579") as caught:
+        mode = models.GoelOkumoto(rate=GUESS(0.1, 0.01)).map(NTDS)
+    assert mode.status == "ok" and mode.notes == (str(caught[0].message),)
+    for given in (
+        {},
+        {"rate": GUESS(0.007, 1e-6)},
+        {"omega": Gamma(0.001, 0.001), "rate": Gamma(0.001, 0.001)},
+    ):
+        assert not models.GoelOkumoto(**given).map(NTDS).notes
+
+
 @pytest.mark.parametrize(
     "method", ["vb", *(pytest.param(m, marks=slow) for m in ("mean-field", "laplace", "gibbs", "nuts"))]
 )
@@ -98,3 +110,5 @@ def test_data_from_the_prior_seldom_conflict_and_an_odd_row_does():
     )
     with pytest.warns(FitWarning, match=r"conflict with the data in 1 of 61 .* index 7"):
         model.fit(odd)
+    with pytest.warns(FitWarning, match=r"conflict with the data in 1 of 61 .* index 7"):
+        model.map(odd)

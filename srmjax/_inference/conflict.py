@@ -5,15 +5,19 @@ density from its centre. If prior and data agree, its least value is about chi-s
 it is made only where the posterior's moments leave room for a conflict.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from srmjax._inference import faithful, point
+from srmjax._errors import in_rows, warn
+from srmjax._inference import point
 from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.stated_model import StatedModel, in_kernel_form, is_numpyro
-from srmjax._runner import LazyPosteriors, map_blocks, own_settings
+from srmjax._posterior.point import PointFit
+from srmjax._runner import map_blocks, own_settings
 from srmjax._validate import Floats
 from srmjax_kernels import Curve, log_likelihood, prior_deviance, prior_share
 
@@ -25,18 +29,23 @@ _FAR = 3.0**2  # a deviance at which an estimate is blamed on its prior
 _SUSPECT, _DOMINANT, _SUSPECT_DEFAULT = 2.0**2, 2 / 3, 2.5**2
 
 
-def conflict(problem: ModelAndData, source: LazyPosteriors, moments: Floats) -> str | None:
-    """What to say of the priors that conflict with the data, if any do."""
+def conflict(
+    problem: ModelAndData, failed: np.ndarray, moments: Floats, typical: Callable[[np.ndarray], Floats]
+) -> str | None:
+    """What to say of the priors that conflict with the data, if any do. Rows that have `failed` are skipped.
+
+    `typical(wanted)` gives [rows, the scale and each parameter, values] that a result favours.
+    """
     spec, batch = problem.spec, problem.batch
     # Among many data sets, some are extreme by chance.
     suspicion = _suspicion(problem, moments, allowance := 2 * np.log(problem.size))
-    worst = np.where(source.failed, -np.inf, np.max([*suspicion.values(), np.zeros(problem.size)], axis=0))
+    worst = np.where(failed, -np.inf, np.max([*suspicion.values(), np.zeros(problem.size)], axis=0))
     if not len(rows := np.flatnonzero(worst > 0)):
         return None
     rows = np.sort(rows[np.argsort(-worst[rows])[:_MOST_TESTED]])
     suspects = ModelAndData(spec, batch[rows])
     best = point.estimate(suspects, priors=False)
-    values = faithful.typical(source, np.isin(np.arange(problem.size), rows))[rows]
+    values = typical(np.isin(np.arange(problem.size), rows))[rows]
     given = [name for name in spec.free if spec.priors[name] is not None]
     blocks = [group.raw.off_zero() for group in suspects.groups]
     reached = map_blocks(_log_likelihood, blocks, values, cost=values.shape[2], curve=spec.curve, elements=1)
@@ -53,8 +62,22 @@ def conflict(problem: ModelAndData, source: LazyPosteriors, moments: Floats) -> 
         name: best.params[name][first] for name, column in suspicion.items() if column[rows[first]] > 0
     }
     blamed = _blamed(spec.described(batch[rows[first]]), candidates)
-    where = source.where(which, at_least=len(rows) == _MOST_TESTED)
+    where = in_rows(which, at_least=len(rows) == _MOST_TESTED) if problem.shape else ""
     return _words(spec, blamed, where, best.status[first] == "ok")
+
+
+def reviewed(problem: ModelAndData, mode: PointFit) -> PointFit:
+    """A posterior mode, with a note if a prior conflicts with the data."""
+    spec = problem.spec
+    values, errors = (np.reshape([*x.values()], (-1, problem.size)).T for x in (mode.params, mode._errors))
+    places = [spec.names.index(name) for name in (spec.names[0], *spec.free_theta)]
+    with np.errstate(over="ignore"):
+        moments = np.stack([values, errors**2, np.zeros_like(errors)], axis=2)[:, places]
+    failed = ~np.isin(np.ravel(mode.status), ("ok", "boundary"))
+    if not (message := conflict(problem, failed, moments, lambda _: values[..., None])):
+        return mode
+    warn(message)
+    return replace(mode, notes=(message,))
 
 
 def _suspicion(problem: ModelAndData, moments: Floats, allowance: float) -> dict[str, Floats]:

@@ -11,7 +11,7 @@ import srmjax_kernels as kernels
 from srmjax import _validate, priors
 from srmjax._errors import INFLUENCE_LIMIT, PRIOR_DECIDES, DataError
 from srmjax._inference.conflict import conflict
-from srmjax._inference.faithful import warn_of_lost_slope
+from srmjax._inference.faithful import typical, warn_of_lost_slope
 from srmjax._inference.model_and_data import ModelAndData
 from srmjax._posterior.base import Posterior
 from srmjax._posterior.marginal import Marginal, Values, on_nodes, picklable
@@ -213,7 +213,8 @@ class CurvePosterior(Posterior):
         return rate * self[name].var() / self[name].mean() if np.all(rate) else np.zeros(self._shape)[()]
 
     def _review_priors(self) -> None:
-        if message := conflict(self._problem, self._posteriors, self._moments()):
+        source = self._posteriors
+        if message := conflict(self._problem, source.failed, self._moments(), partial(typical, source)):
             self._warn(message)
         self._warn_if_prior_decides()
 

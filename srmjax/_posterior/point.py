@@ -1,7 +1,7 @@
 """A point estimate, whatever the model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Any
 
@@ -18,6 +18,7 @@ class PointFit:
 
     `status` is "ok", "no-finite-optimum", "boundary" or "not-converged", and `message` says why.
     Unless it is "ok", `params` is only where the search stopped, and `log_likelihood` what it approached.
+    `notes` repeats any warning, which is of a prior that conflicts with the data.
     """
 
     _model: str
@@ -28,6 +29,7 @@ class PointFit:
     _errors: Mapping[str, Values]  # standard errors: 0 for a fixed parameter, NaN where there is none
     _n_free: int
     _n_failures: Values
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __repr__(self) -> str:
         if np.ndim(self.log_likelihood):

@@ -1,20 +1,18 @@
 """Each data set's posterior, computed on demand, refined where need be, and kept while there is room."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from srmjax._errors import warn
+from srmjax._errors import in_rows, warn
 from srmjax._runner.chunks import Rows, map_rows
 from srmjax._runner.settings import own_settings
 from srmjax_kernels import TOLERANCE
 
-# Fresh memory costs as much as a cheap kernel does. So past a little, such a state is kept only once it
-# has been asked for several times. Above this cost for each array element kept, a kernel is not cheap.
-_KEEP_BYTES, _KEEP_AT_ONCE, _USES, _CHEAP = 2**28, 2**23, 3, 16
+# A state that costs little for each array element kept gets only half of the room, to leave some for others.
+_KEEP_BYTES, _CHEAP = 2**28, 16
 
 
 class Recipe(NamedTuple):
@@ -24,7 +22,7 @@ class Recipe(NamedTuple):
     state: Callable[..., Any]  # (places in `rows`, level, *prepared) -> a pytree with that leading axis
     costs: tuple[int, ...]  # array elements for one data set, at each level of refinement
     prepare: Callable[[int], tuple[Any, ...]] = lambda level: ()  # what all chunks at a level share
-    least: tuple[int, ...] = ()  # the fewest rows for which each of the first levels is worth preparing
+    least: tuple[float, ...] = ()  # the fewest rows for which each of the first levels is worth preparing
     error: Callable[[Any], Any] | None = None  # a state's own, which no answer from it can be better than
 
 
@@ -48,7 +46,7 @@ class LazyPosteriors:
         self.failed = np.zeros(self.size, bool)  # rows that have no posterior: their answers are NaN
         self.level = np.zeros(self.size, np.int8)  # the coarsest level that may answer for each row
         self._kept: dict[tuple[Any, ...], Any] = {}
-        self._kept_bytes, self._uses = 0, Counter[tuple[Any, ...]]()
+        self._kept_bytes = 0
 
     def costing(self, costs: Callable[[Recipe], Iterable[int]]) -> "LazyPosteriors":
         """The same states, in chunks that suit each part's other `costs`: for a query of another size."""
@@ -66,9 +64,7 @@ class LazyPosteriors:
         if (value := self._kept.get(key)) is None:
             value = compute()
             size = sum(leaf.size for leaf in jax.tree.leaves(value)) if self.size > 1 else 0
-            self._uses[key] += 1
-            worth = self._uses[key] >= _USES or cost > _CHEAP * size
-            if self._kept_bytes < (_KEEP_BYTES if worth else _KEEP_AT_ONCE):
+            if self._kept_bytes < (_KEEP_BYTES if cost > _CHEAP * size else _KEEP_BYTES / 2):
                 self._kept[key] = value
                 self._kept_bytes += 8 * size
         return value
@@ -136,9 +132,6 @@ class LazyPosteriors:
             warn(f"{cause}{self.where(rough)}: it may be off by {worst:.1g}", kind=cause, error=worst)
         return values
 
-    def where(self, which: np.ndarray, at_least: bool = False) -> str:
+    def where(self, which: np.ndarray) -> str:
         """Words for the rows that a warning is about."""
-        if not self.shape:
-            return ""
-        count = f"{'at least ' * at_least}{which.sum():,}"
-        return f" in {count} of {self.size:,} data sets (the first is at index {which.argmax()})"
+        return in_rows(which) if self.shape else ""

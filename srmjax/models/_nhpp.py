@@ -9,7 +9,7 @@ from srmjax import _inference
 from srmjax._batch import Batch
 from srmjax._data import Data
 from srmjax._errors import DataError
-from srmjax._inference import point, simulate
+from srmjax._inference import conflict, point, simulate
 from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.posterior import CurvePosterior
 from srmjax._inference.stated_model import StatedModel, checked_prior
@@ -66,7 +66,8 @@ class NHPP:
 
     def map(self, data: Data | Batch) -> PointFit:
         """The mode of the posterior density of the parameters."""
-        return point.estimate(ModelAndData(self._spec, data), priors=True)
+        problem = ModelAndData(self._spec, data)
+        return conflict.reviewed(problem, point.estimate(problem, priors=True))
 
     def simulate(
         self,

@@ -5,7 +5,6 @@ import io
 import warnings
 from collections.abc import Callable, Sequence
 from importlib.resources import files
-from threading import Lock
 from typing import Any, NamedTuple
 
 import srmjax
@@ -14,6 +13,7 @@ from srmjax._assess import Assessment, words
 from srmjax._assess.backtest import Trial
 from srmjax._data import Data, date_at
 from srmjax._readers import printable
+from srmjax._runner import drawing
 
 _STYLE = {
     "axes.spines.right": False,
@@ -22,7 +22,6 @@ _STYLE = {
     "svg.fonttype": "none",  # the browser sets the text, and has glyphs for every script
     "svg.hashsalt": "srmjax",  # the same assessment gives the same bytes
 }
-_styling = Lock()  # a style and the warning filters are the whole process's
 
 
 class _Picture(NamedTuple):
@@ -76,7 +75,7 @@ def _address(plot: Callable[..., Any], result: Assessment) -> str:
     from matplotlib import style
     from matplotlib.figure import Figure
 
-    with _styling, style.context(["default", _STYLE]), warnings.catch_warnings():
+    with drawing, style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure((4.6, 3.1), layout="constrained")
         plot(result, ax=figure.subplots())

@@ -7,13 +7,14 @@ from srmjax._runner.compile import keep_in, rowwise
 from srmjax._runner.posteriors import LazyPosteriors, Recipe
 from srmjax._runner.progress import progress
 from srmjax._runner.settings import own_settings
-from srmjax._runner.threads import in_threads
+from srmjax._runner.threads import drawing, in_threads
 
 __all__ = [
     "WHOLE_CORE",
     "LazyPosteriors",
     "Recipe",
     "Rows",
+    "drawing",
     "in_threads",
     "keep_in",
     "keys",

@@ -5,13 +5,13 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from functools import partial
-from threading import Lock
 from typing import TYPE_CHECKING, Any
 
 from srmjax import _files, _validate
 from srmjax._batch import Batch
 from srmjax._errors import DataError, warn
 from srmjax._readers import printable
+from srmjax._runner import drawing
 from srmjax.study import _cell, _folder, _measures, _pieces, _plan, _plot
 
 if TYPE_CHECKING:
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 __all__ = ["Result", "load", "run", "summarize"]
 
 _MAX_CHUNK = 2**20
-_drawing = Lock()  # Matplotlib shares one parser of labels among all figures
 
 
 class Result:
@@ -73,7 +72,7 @@ def run(
                     store.add(frame)
         result, picture = Result(store), io.BytesIO()
         _folder.write_whole(store.path / "summary.csv", result.table.to_csv(index=False).encode())
-        with _drawing:
+        with drawing:
             result.plot().savefig(picture, format="png", dpi=100)
         _folder.write_whole(store.path / "summary.png", picture.getvalue())
     return result

@@ -9,6 +9,7 @@ import numpy as np
 from srmjax import _inference, models
 from srmjax._data import Data
 from srmjax._errors import DataError, FitWarning, held_warnings
+from srmjax._inference.faithful import LOST_DIGITS
 from srmjax._inference.model_and_data import ModelAndData
 from srmjax._runner import in_threads, progress
 from srmjax.checks._arguments import one_log, parametric
@@ -106,11 +107,16 @@ def _by_posterior(row: Row, model: NHPP, data: Data, start: int) -> tuple[str, l
     except DataError as error:
         return "improper", [str(error)]
     whole, later = log_mass(post._problem)[0], np.nan
+    notes = ["an improper prior has no evidence"] * spec.improper + list(post.notes)
     if start:
         # The later ordinates' sum telescopes, so it takes one more fit, on the shape already compiled.
-        later = whole - log_mass(on_prefixes(spec, data, np.array([start]))[0])[0]
+        earlier, (lost,) = on_prefixes(spec, data, np.array([start]))
+        if lost:
+            notes.append(f"there is no prequential score, since {LOST_DIGITS}")
+        else:
+            later = whole - log_mass(earlier)[0]
     row.update(log_evidence=np.nan if spec.improper else whole, prequential=later, fit=u_plot(post).p_value)
-    return post.status, ["an improper prior has no evidence"] * spec.improper + list(post.notes)
+    return post.status, notes
 
 
 def _by_likelihood(row: Row, model: NHPP, data: Data, _: int) -> tuple[str, list[str]]:

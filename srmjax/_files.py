@@ -22,6 +22,11 @@ def spelled(path: Path) -> str:
     return os.path.join(os.curdir, text) if text == "-" or text.startswith("~") else text
 
 
+def unicode(name: str) -> str:
+    """A file's name, with escapes for any bytes that are not Unicode."""
+    return name.encode(errors="backslashreplace").decode()
+
+
 def write_whole(path: Path, content: bytes, mode: int | None = None) -> None:
     """Write atomically: after a kill, a full disk or a power cut, `path` is complete or as it was.
 

@@ -16,7 +16,7 @@ from srmjax._assess.backtest import FEWEST, Trial
 from srmjax._cli import _output, _results
 from srmjax._cli._input import File, with_read_options
 from srmjax._errors import DataError
-from srmjax._files import expanded
+from srmjax._files import expanded, write_whole
 
 
 def _number(metavar: str, text: str, panel: str = "Questions") -> Any:
@@ -73,7 +73,7 @@ def assess(
         answers, trials = result.answers, result.backtest() if backtest else None
         if report:
             about = _output.data_lines(data, Path(file).name)  # a page is passed on, so it names no folder
-            _results.write(report, _report.page(result, about, trials))
+            write_whole(report, _report.page(result, about, trials))
     if as_json:
         document = {"level": level, "data": _output.data_json(data), "verdict": result.verdict, **answers}
         document |= {"weights": result.weights, "priors": result.priors}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from srmjax._cli import _output, _results
 from srmjax._data import Data
 from srmjax._errors import DataError, held_warnings
-from srmjax._files import expanded, spelled
+from srmjax._files import expanded, spelled, unicode
 from srmjax._readers import LayoutError, Options, listing, name_of, printable, read_many
 from srmjax.models._discrete_runs import as_runs
 
@@ -52,8 +52,7 @@ def entries_in(file: str, options: Options, by: str | None) -> list[Entry]:
             except DataError as error:
                 found = error
             data, said = (None, [found]) if isinstance(found, DataError) else (found, caught)
-            name = name.encode(errors="backslashreplace").decode()  # a file's name need not be Unicode
-            entries.append(Entry(name, source, data, "; ".join(map(str, said))))
+            entries.append(Entry(unicode(name), source, data, "; ".join(map(str, said))))
 
         try:
             for name, found in read_many(file, options, by):

@@ -12,6 +12,7 @@ import numpy as np
 import typer
 
 from srmjax._data import Data, FailureCounts, date_at
+from srmjax._files import unicode
 from srmjax._readers import plural, printable
 
 FORMAT_VERSION = 1
@@ -64,7 +65,7 @@ def _strict(value: Any) -> Any:
         return value.isoformat()
     if isinstance(value, float | int | None):
         return value
-    return str(value).encode(errors="backslashreplace").decode()  # a file's name need not be Unicode
+    return unicode(str(value))
 
 
 def data_json(data: Data) -> dict[str, Any]:

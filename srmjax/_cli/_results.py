@@ -81,8 +81,4 @@ def show(columns: Columns) -> None:
 
 
 def save(columns: Columns, out: Path) -> None:
-    write(out, (_parquet if out.suffix.lower() in _PARQUET else _csv)(columns))
-
-
-def write(out: Path, content: bytes) -> None:
-    write_whole(out, content)
+    write_whole(out, (_parquet if out.suffix.lower() in _PARQUET else _csv)(columns))

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jax._src import xla_bridge
 
-_PATIENCE = 10.0  # seconds that a JAX which seems to have lost its threads gets to add two numbers
+_PATIENCE = 10.0  # seconds that a JAX which seems to have lost its threads gets for a small matrix product
 _forked: dict[int, bool] = {}  # by process: whether JAX had started in its parent
 
 

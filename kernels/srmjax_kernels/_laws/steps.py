@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from srmjax_kernels._laws.mixture import Weights
-from srmjax_kernels._numerics.special import erfcx, gamma_tail
+from srmjax_kernels._numerics.special import gamma_tail, scaled_normal_tail
 
 _WIDTH = 1.3  # of the kernel, in spacings
 _STRAIGHT = 0.15  # the most that a spacing may differ from the next, for the kernel to keep its moments
@@ -33,9 +33,7 @@ def gamma_tails(
 
 
 def is_positive(nodes: Weights, values: Array) -> Array:
-    """1 where a smooth function of the nodes is positive, and 0 elsewhere, for a sum over them."""
-    if not nodes.blur:
-        return 1.0 * (values > 0)
+    """1 where a smooth function of the nodes is positive, and 0 elsewhere, for a sum over a fine lattice."""
     return _step(jnp.nan_to_num(values, nan=-1.0), jnp.asarray(1e-200), _blur(nodes, values))[0]
 
 
@@ -52,7 +50,7 @@ def _step(x: Array, own: Array, blur: Array) -> tuple[Array, Array, Array]:
     sd, share = jnp.sqrt(own + blur), blur / (own + blur)
     t = jnp.clip(x / sd, -40, 40)
     bell = jnp.exp(-t * t / 2)
-    tail = bell * erfcx(jnp.where(t < 0, -t, t) * math.sqrt(0.5)) / 2
+    tail = bell * scaled_normal_tail(t)
     hermite = [jnp.ones_like(t), t]
     for n in range(1, 5):
         hermite.append(t * hermite[n] - n * hermite[n - 1])

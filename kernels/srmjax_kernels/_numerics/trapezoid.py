@@ -61,12 +61,12 @@ def _zoom(u: Array, values: Array, deeper: Array | float) -> tuple[Span, Array]:
         return padded[..., :-2], padded[..., 2:]
 
     top = values.max(axis=-1, keepdims=True)
-    inside = values >= top - _DROP
+    inside, floor = values >= top - _DROP, top - (_DROP + deeper)
     left, right = neighbours(values)
     lower = jnp.minimum(left, right)
     # A second hump may peak between nodes, by about as much as its neighbours lie below it.
     hump = (values > jnp.maximum(left, right)) & (lower > -jnp.inf)
-    keep = jnp.where(hump, 2 * values - lower, values) >= top - (_DROP + deeper)
+    keep = jnp.where(hump, 2 * values - lower, values) >= floor
     before, after = neighbours(u)
     low, high = jnp.where(keep, before, jnp.inf).min(axis=-1), jnp.where(keep, after, -jnp.inf).max(axis=-1)
     centre = jnp.where(values == top, u, -jnp.inf).max(axis=-1)
@@ -75,9 +75,7 @@ def _zoom(u: Array, values: Array, deeper: Array | float) -> tuple[Span, Array]:
     width = jnp.minimum(jnp.where(inside, _REACH, distance) / 3, jnp.where(crest, _REACH, distance) / 1.15)
     width = jnp.maximum(width.min(axis=-1), 1e-14)
     span = Span(centre, width, _asinh((low - centre) / width), _asinh((high - centre) / width))
-    resolved = (2 * (values >= top - (_DROP + deeper)).sum(axis=-1) >= u.shape[-1]) & (
-        crest.sum(axis=-1) >= 3
-    )
+    resolved = (2 * (values >= floor).sum(axis=-1) >= u.shape[-1]) & (crest.sum(axis=-1) >= 3)
     return span, resolved | jnp.isinf(top[..., 0])
 
 

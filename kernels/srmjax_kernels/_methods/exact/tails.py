@@ -91,32 +91,38 @@ class WithTails(Amended):
         if "moments" not in self.amended:
             return near, error
         exact, drawn = self.log_mass is not None, self.log_mass is None and self.bulk.is_drawn
+        # Draws come with no mass of their own, so theirs is the moment of order 0.
         found = jax.vmap(partial(self._log_integral, "component_log_moment"))(jnp.arange(1.0 - drawn, 3))
         (mean, var), diverges = near, jnp.isposinf(found.value[-2:])
-        if (exact or drawn) and not self.signed:
-            log_mass = found.value[0] if self.log_mass is None else self.log_mass
-
-            def moment(found: _Integral, order: Array, own: Array) -> Estimate:
-                terms = self.bulk.component_log_moment(order)
-                return self._log_expectation(found, log_mass, terms, (jnp.log(own), error))
-
-            last, own = jax.tree.map(lambda x: x[-2:], found), jnp.stack([mean, var + mean**2])
-            logs, errors = jax.vmap(moment)(last, jnp.array([1.0, 2.0]), lax.stop_gradient(own))
-            first, second = jnp.exp(logs)
-            if exact:
-                # The bulk gives more digits of the variance, unless the tails beyond it matter.
-                moved = ~jnp.isclose(own[1], second, rtol=1e-6, atol=0)
-                mean, var = jnp.where(moved, first, mean), jnp.where(moved, second - first**2, var)
-                error = jnp.maximum(jnp.where(moved, 0.0, error), errors.max())
-                diverges |= jnp.isinf(jnp.exp(logs))
-            else:
+        if exact and not self.signed:
+            (first, second), doubt = self._raw_moments(found, (near, error))
+            # The bulk gives more digits of the variance, unless the tails beyond it matter.
+            moved = ~jnp.isclose(var + mean**2, second, rtol=1e-6, atol=0)
+            mean, var = jnp.where(moved, first, mean), jnp.where(moved, second - first**2, var)
+            error = jnp.maximum(jnp.where(moved, 0.0, error), doubt)
+            diverges |= jnp.isinf(jnp.stack([first, second]))
+        else:
+            if drawn and not self.signed:
                 # Draws can miss a rare tail that holds most of the variance, and still seem to have mixed.
-                least = second - first**2 - second * (10 * errors.max() + 1e-9)
+                (first, second), doubt = self._raw_moments(found, (near, error))
+                least = second - first**2 - second * (10 * doubt + 1e-9)
                 error = jnp.where(least > 2 * var, least / var - 1, error)
-        if not exact or self.signed:
             error = jnp.where(diverges[1], 0.0, error)
         mean, var = jnp.where(diverges.all(), jnp.inf, mean), jnp.where(diverges[1], jnp.inf, var)
         return _replaced(near, jnp.stack([mean, var])), error
+
+    def _raw_moments(self, found: _Integral, near: Estimate) -> Estimate:
+        """E X and E X^2, from the last two of these integrals and the bulk's own mean and variance."""
+        (mean, var), error = near
+        log_mass = found.value[0] if self.log_mass is None else self.log_mass
+
+        def moment(found: _Integral, order: Array, own: Array) -> Estimate:
+            terms = self.bulk.component_log_moment(order)
+            return self._log_expectation(found, log_mass, terms, (jnp.log(own), error))
+
+        last, own = jax.tree.map(lambda x: x[-2:], found), jnp.stack([mean, var + mean**2])
+        logs, errors = jax.vmap(moment)(last, jnp.array([1.0, 2.0]), lax.stop_gradient(own))
+        return jnp.exp(logs), errors.max()
 
     def estimate_log_mgf(self, t: Array) -> Estimate:
         near, error = self.bulk.estimate_log_mgf(t)

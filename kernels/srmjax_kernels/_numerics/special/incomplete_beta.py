@@ -93,7 +93,7 @@ def _incomplete_beta(a: Array, b: Array, x: Array, y: Array) -> Array:
 @partial(_incomplete_beta.defjvp, symbolic_zeros=True)
 def _derivatives(primals: tuple[Array, ...], tangents: Any) -> tuple[Array, Array]:
     """Exact in x and y. In a shape it is a central difference, since the fraction ends at a whole number."""
-    density = _density(*primals)[0]
+    density = log_odds_density(*primals)
 
     def slope(i: int) -> Array:
         if i >= 2:

@@ -28,7 +28,7 @@ def erfcx(z: Array) -> Array:
     return u * polynomial(_ERFCX, 2 * u - 1)
 
 
-def _scaled_tail(z: Array) -> Array:
+def scaled_normal_tail(z: Array) -> Array:
     """exp(z^2 / 2) Phi(-|z|)."""
     return 0.5 * erfcx(jnp.where(z < 0, -z, z) * math.sqrt(0.5))
 
@@ -37,7 +37,7 @@ def _scaled_tail(z: Array) -> Array:
 def _log_ndtr_slope(z: ArrayLike) -> Array:
     """phi / Phi. The exponentials are cancelled by hand, and the clip keeps infinities out of gradients."""
     z = jnp.clip(jnp.asarray(z, jnp.float64), -1e75, 1e75)
-    tail, bell = _scaled_tail(z), jnp.exp(-0.5 * z * z)
+    tail, bell = scaled_normal_tail(z), jnp.exp(-0.5 * z * z)
     return jnp.where(z < 0, 1.0, bell) / (math.sqrt(2 * math.pi) * jnp.where(z < 0, tail, 1 - tail * bell))
 
 
@@ -45,6 +45,6 @@ def _log_ndtr_slope(z: ArrayLike) -> Array:
 def log_normal_tails(z: ArrayLike) -> tuple[Array, Array]:
     """log Phi(z) and log Phi(-z), for the price of one."""
     z = jnp.asarray(z, jnp.float64)
-    tail, exponent = _scaled_tail(z), -0.5 * z * z
+    tail, exponent = scaled_normal_tail(z), -0.5 * z * z
     small, large = exponent + log(tail), log1p(-tail * jnp.exp(exponent))
     return jnp.where(z < 0, small, large), jnp.where(z < 0, large, small)

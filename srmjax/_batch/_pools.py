@@ -12,8 +12,8 @@ from srmjax._runner import Rows
 from srmjax._validate import Floats
 
 _SAMPLE = 32  # data sets that a pool's lattice is placed on
-_WIDEST = 512  # intervals; a wider table would take too much memory
-_STEP = 2**14  # rows described at once
+_WIDEST = 1024  # intervals; a wider table would take too much memory
+_AT_ONCE = 2**20  # points of the rows that are described together
 # How far a pool may range: in the logs of the failures and of the end, and in the standard errors of the
 # failure times' mean and of the log of their sd.
 _RANGES = np.array([1.5, 0.7, 10.0, 7.0])
@@ -23,7 +23,8 @@ def pools(block: Block, least: int) -> list[Rows]:
     """The places in the block of each pool, which has at least so many members. Some rows may be in none."""
     if len(block.rows) < least or not 2 < block.width <= _WIDEST:
         return []
-    traits = np.hstack([_traits(block, slice(i, i + _STEP)) for i in range(0, len(block.rows), _STEP)])
+    step = _AT_ONCE // block.width
+    traits = np.hstack([_traits(block, slice(i, i + step)) for i in range(0, len(block.rows), step)])
     return [pool for places in _with_one_table(block, least) for pool in _split(places, traits, least)]
 
 

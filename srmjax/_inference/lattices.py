@@ -80,7 +80,7 @@ def _part(group: BlockWithModel, places: Rows, outer: int, pooled: bool) -> Reci
         )
 
     # A chunk reads the whole of a shared table, so it pays to take more rows.
-    costs = *(nodes // 2 for nodes in shared), *(nodes * min(block.width, 256) for nodes in own)
+    costs = *(max(n // 2, block.width // 4) for n in shared), *(n * min(block.width, 256) for n in own)
     width = group.block.width if block.kind == "counts" else 1
     least = (
         n if nodes * width <= _LARGEST_TABLE else np.inf

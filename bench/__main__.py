@@ -5,6 +5,7 @@ import json
 import os
 import platform
 import sys
+import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
@@ -34,8 +35,10 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="small work: checks the answers, judges no time")
     parser.add_argument("--out", type=Path, default=Path("bench/results"), help="the folder to write to")
     args = parser.parse_args()
-    if not args.quick:
-        jax.config.update("jax_enable_compilation_cache", False)  # so that first calls do compile
+    scratch = tempfile.TemporaryDirectory()
+    if not args.quick:  # so that first calls do compile
+        os.environ["SRMJAX_CACHE_DIR"] = scratch.name
+        jax.config.update("jax_enable_compilation_cache", False)
 
     def wanted(name: str) -> bool:
         return any(part in name for part in args.filter or [""])

@@ -1,6 +1,7 @@
 """Time and memory as a batch grows, each size in a process of its own."""
 
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -43,7 +44,10 @@ def _one(work: str, size: int) -> dict[str, Any]:
 def measure(quick: bool) -> list[dict[str, Any]]:
     """`bytes` is the rise in peak memory beyond the input, the compiler's included."""
     runs = [(work, str(size)) for work, (*_, sizes) in _WORK.items() for size in ([100] if quick else sizes)]
-    return [json.loads(subprocess.check_output([sys.executable, "-m", __name__, *run])) for run in runs]
+    env = os.environ if quick else os.environ | {"SRMJAX_NO_CACHE": "1"}
+    return [
+        json.loads(subprocess.check_output([sys.executable, "-m", __name__, *run], env=env)) for run in runs
+    ]
 
 
 if __name__ == "__main__":

@@ -7,7 +7,6 @@ import jax
 import pytest
 from hypothesis import settings
 
-from srmjax._cli import _cache
 from srmjax._runner import compile as compiler
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -16,10 +15,8 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     # Compiling is most of the suite's time, and the workers need many of the same kernels.
-    jax.config.update("jax_compilation_cache_dir", str(config.rootpath / ".jax_cache"))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
-    os.environ["SRMJAX_CACHE_DIR"] = str(config.rootpath / ".jax_cache" / "commands")
-    _cache.enable()  # else the first command would, and the kernels before it be compiled twice
+    os.environ["SRMJAX_CACHE_DIR"] = str(config.rootpath / ".jax_cache")
+    os.environ.pop("SRMJAX_NO_CACHE", None)
     if config.option.markexpr == "not slow" and config.option.numprocesses:
         # Most kernels here run for a millisecond, after seconds in LLVM's optimiser, so the workers of
         # `make test` go without it. Any other run compiles as a user's program does.

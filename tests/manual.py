@@ -1,6 +1,5 @@
 """Runs the code in the docs, the examples, and the code in release 1's manual: `make docs`."""
 
-import os
 import re
 import subprocess
 import sys
@@ -20,11 +19,7 @@ def code_on(page):
 
 
 def run(*args, folder):
-    cache = {
-        "JAX_COMPILATION_CACHE_DIR": str(ROOT / ".jax_cache"),
-        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.1",
-    }
-    return subprocess.check_output([sys.executable, *args], cwd=folder, env=os.environ | cache, text=True)
+    return subprocess.check_output([sys.executable, *args], cwd=folder, text=True)
 
 
 def assert_runs(code, folder):

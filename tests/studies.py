@@ -2,7 +2,6 @@
 
 import os
 
-import jax
 import pandas as pd
 
 from srmjax import models, priors
@@ -32,14 +31,6 @@ def assert_same(found, expected):
     pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-12)
 
 
-def cache_settings():
-    """Lets another process use the kernels that this one has compiled."""
-    return {
-        "JAX_COMPILATION_CACHE_DIR": jax.config.jax_compilation_cache_dir,
-        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.1",
-    }
-
-
 def host_devices(n):
     """The settings for a process that is to have so many CPU devices."""
     flags = f"{os.environ.get('XLA_FLAGS', '')} --xla_force_host_platform_device_count={n}"
@@ -47,4 +38,4 @@ def host_devices(n):
 
 
 def environment(**more):
-    return os.environ | cache_settings() | more
+    return os.environ | more

@@ -5,13 +5,16 @@ import resource
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
 
+from srmjax import models
 from srmjax._runner import compile as runner
 from srmjax._runner import store
+from srmjax_kernels import Curve
 from tests.studies import host_devices
 
 
@@ -113,19 +116,56 @@ def test_a_full_disk_costs_only_the_compiling(tmp_path):
     assert answer == 6 and not entries(tmp_path)
 
 
+def test_a_python_caller_gets_the_store_and_can_turn_it_off(tmp_path, monkeypatch):
+    before = dict(jax.config.values)
+    monkeypatch.setenv("SRMJAX_CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("SRMJAX_NO_CACHE", "1")
+    compiled = models.ImpreciseGeometric().fit([3, 8, 20, 31])
+    assert not entries(tmp_path)
+    monkeypatch.delenv("SRMJAX_NO_CACHE")
+    assert repr(models.ImpreciseGeometric().fit([3, 8, 20, 31])) == repr(compiled)
+    assert entries(tmp_path) and jax.config.values == before
+
+
+@pytest.mark.parametrize("own", [triple, Curve({}, np.log, np.log, pure=True)], ids=["function", "curve"])
+def test_a_kernel_of_a_users_own_code_is_not_kept(tmp_path, own):
+    assert find(tmp_path, own) == 6 and find(tmp_path, own, triple) == 9
+
+
+def test_nothing_is_kept_or_loaded_once_the_source_has_changed_on_disk(tmp_path, monkeypatch):
+    find(tmp_path)
+    monkeypatch.setattr(store, "_IMPORTED", 0.0)
+    assert find(tmp_path, function=triple) == find(tmp_path, "other", triple) == 9
+    assert len(entries(tmp_path)) == 1
+
+
+def test_a_kernel_from_jaxs_own_cache_is_not_kept(tmp_path):
+    script = "import sys, pathlib, tests.test_cache as t; print(t.find(pathlib.Path(sys.argv[1])))"
+    settings = os.environ | {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    for root in tmp_path / "first", tmp_path / "second":
+        command = [sys.executable, "-c", script, root]
+        assert subprocess.check_output(command, env=settings, cwd=Path(__file__).parents[1]).split() == [
+            b"6.0"
+        ]
+    assert entries(tmp_path / "first") and not entries(tmp_path / "second")
+
+
 def test_kernels_are_kept_with_two_devices(tmp_path):
     script = """
-import pathlib, sys, numpy as np
-from srmjax._runner import keep_in, rowwise
-keep_in(pathlib.Path(sys.argv[1]))
+import sys, numpy as np
+from srmjax._runner import rowwise, store
+store._LASTING.add("__main__")
 def scaled(x):
-    return int(sys.argv[2]) * x
+    return int(sys.argv[1]) * x
 for rows in 1, 4:
     print(rowwise(scaled, rowwise(scaled, np.ones(rows))).sum())
 """
-    settings = os.environ | host_devices(2)
+    settings = os.environ | host_devices(2) | {"SRMJAX_CACHE_DIR": str(tmp_path)}
     for factor in "23":  # the second run must find the first's kernels
-        output = subprocess.check_output([sys.executable, "-c", script, tmp_path, factor], env=settings)
+        output = subprocess.check_output([sys.executable, "-c", script, factor], env=settings)
         assert output.split() == [b"4.0", b"16.0"]
 
 

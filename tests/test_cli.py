@@ -88,11 +88,9 @@ def test_numbers_and_days():
     ]
 
 
-def test_fit_imports_no_heavy_library(tmp_path, request):
+def test_fit_imports_no_heavy_library(tmp_path):
     script = "import sys; from srmjax._cli import main; main(['fit', 'ntds']); print(*sys.modules)"
-    cache = {"JAX_COMPILATION_CACHE_DIR": str(request.config.rootpath / ".jax_cache")}
-    cache |= {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.1", "XDG_CACHE_HOME": str(tmp_path)}
-    result = python("-c", script, cwd=tmp_path, stdout=subprocess.PIPE, env=os.environ | cache)
+    result = python("-c", script, cwd=tmp_path, stdout=subprocess.PIPE)
     assert result.stdout.startswith("ntds: 26 failure times over 250 days\n"), result.stderr
     heavy = {"pandas", "pyarrow", "rich", "scipy", "numpyro", "optax", "matplotlib", "jinja2", "dask"}
     assert not heavy & set(result.stdout.splitlines()[-1].split())

@@ -28,7 +28,7 @@ from srmjax._errors import warn
 from srmjax._runner import cluster as _cluster
 from srmjax._runner.cluster import map_pieces
 from srmjax.study import _folder, _pieces
-from tests.studies import MODEL, TOML, assert_same, cache_settings, environment, rows
+from tests.studies import MODEL, TOML, assert_same, environment, rows
 
 MANUAL = Path(__file__).parents[1] / "docs" / "batches.md"
 
@@ -40,7 +40,6 @@ def local_cluster(workers):
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        env=cache_settings(),
     )
 
 

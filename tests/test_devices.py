@@ -49,7 +49,7 @@ def runs(tmp_path_factory):
     path = tmp_path_factory.mktemp("devices") / "result"
     subprocess.run(
         [sys.executable, "-c", f"from tests.test_devices import watched; watched({str(path)!r})"],
-        env=environment(**host_devices(4)),
+        env=environment(SRMJAX_NO_CACHE="1", **host_devices(4)),
         cwd=Path(__file__).parents[1],
         check=True,
     )

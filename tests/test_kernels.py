@@ -173,7 +173,7 @@ def test_every_kernel_behind_the_wrappers_lowers_for_cuda(monkeypatch):
         return call
 
     monkeypatch.setattr(_compile, "_compiled", exporting)
-    monkeypatch.setattr(_compile, "_folders", [])
+    monkeypatch.setenv("SRMJAX_NO_CACHE", "1")
     data = srmjax.read("ntds")
     for method in ("exact", "vb", "mean-field", "laplace", "gibbs"):
         models.GoelOkumoto().fit(data, method).summary(mission=10)

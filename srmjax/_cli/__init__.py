@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import srmjax
-from srmjax._cli import _cache, _output
+from srmjax._cli import _output
 from srmjax._cli._assess import assess
 from srmjax._cli._batch import batch
 from srmjax._cli._fit import fit
@@ -38,7 +38,5 @@ def _srmjax(
 
 def main(args: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code: 0 if done, 2 for bad input or usage, 1 for anything else."""
-    if args is None:  # the process is ours
-        _cache.enable()
-        args = sys.argv[1:]
+    args = sys.argv[1:] if args is None else args
     return exit_code(lambda: typer.main.get_command(app).main(args or ["--help"], prog_name="srmjax"))

@@ -3,7 +3,7 @@
 from srmjax._runner.blocks import map_blocks
 from srmjax._runner.chunks import WHOLE_CORE, Rows, keys, map_rows
 from srmjax._runner.cluster import map_pieces
-from srmjax._runner.compile import keep_in, rowwise
+from srmjax._runner.compile import rowwise
 from srmjax._runner.posteriors import LazyPosteriors, Recipe
 from srmjax._runner.progress import progress
 from srmjax._runner.settings import own_settings
@@ -16,7 +16,6 @@ __all__ = [
     "Rows",
     "drawing",
     "in_threads",
-    "keep_in",
     "keys",
     "map_blocks",
     "map_pieces",

@@ -1,6 +1,7 @@
 """Compiling a kernel, written for one data set, for a chunk of them."""
 
 import gc
+import os
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -9,8 +10,11 @@ from typing import Any
 
 import jax
 import numpy as np
+import platformdirs
 from jax.custom_batching import custom_vmap
 from jax.sharding import PartitionSpec
+
+from srmjax._runner.store import Store
 
 # XLA keeps to 256-bit vectors unless asked, even where the processor has wider ones.
 _WIDE = {"xla_cpu_prefer_vector_width": 512}
@@ -27,7 +31,6 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 _SMALL = 4096
 _MAPPINGS, _MOST_MAPPINGS = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_count")
-_folders: list[Path] = []
 _gates: dict[int, Lock] = {}
 _called: set[int] = set()
 
@@ -54,8 +57,8 @@ def rowwise(
 
     def run() -> Any:
         function = _compiled(*name)
-        if _folders:
-            function = _store(_folders[-1]).executable(name, function, args)
+        if not os.environ.get("SRMJAX_NO_CACHE"):
+            function = _store(os.environ.get("SRMJAX_CACHE_DIR")).executable(name, function, args)
         return function(*args)
 
     # Threads that reach a new kernel together would each compile it, so the first goes alone.
@@ -83,16 +86,9 @@ def _make_room() -> None:
             forget()
 
 
-def keep_in(folder: Path) -> None:
-    """From now on, keep compiled kernels in this folder and look for them there."""
-    _folders[:] = [folder]
-
-
 @cache
-def _store(folder: Path) -> Any:
-    from srmjax._runner.store import Store
-
-    return Store(folder)
+def _store(folder: str | None) -> Store:
+    return Store(Path(folder or platformdirs.user_cache_dir("srmjax")).absolute())
 
 
 @cache

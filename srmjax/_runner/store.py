@@ -13,10 +13,12 @@ import platform
 import re
 import stat
 import sys
+import threading
 import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import jax
@@ -28,13 +30,16 @@ from jax.sharding import NamedSharding
 import srmjax_kernels
 from srmjax._errors import warn
 from srmjax._files import UNFINISHED, write_whole
-from srmjax_kernels import families
+from srmjax_kernels import Curve, families
 from srmjax_kernels.forecast import TREND
 
 # Curves compare by identity, so they are stored by name.
 _NAMED = {"TREND": TREND} | {name: getattr(families, name) for name in families.__all__}
 _CURVES = {id(curve): name for name, curve in _NAMED.items()}
 _JITTED: Any = type(jax.jit(abs))
+# Code is stored by name too. Anyone else's may change under its name, and leave a stale kernel.
+_LASTING = {"srmjax", "srmjax_kernels", "jax", "jaxlib", "numpy", "numpyro", *sys.stdlib_module_names}
+_IMPORTED = time.time()
 
 _DIGITS = 32
 _MOST_BYTES, _MOST_SECONDS = 2**30, 30 * 86_400  # in the store, and since an entry's last use
@@ -48,6 +53,9 @@ class _Pickler(pickle.Pickler):
         return _CURVES.get(id(value))
 
     def reducer_override(self, value: Any) -> Any:
+        named = isinstance(value, type | FunctionType | _JITTED)
+        if isinstance(value, Curve) or (named and value.__module__.partition(".")[0] not in _LASTING):
+            raise pickle.PicklingError(f"{value} is a user's own")
         # A jitted function would pickle the function inside it, which no longer goes by that name.
         return value.__qualname__ if isinstance(value, _JITTED) else NotImplemented
 
@@ -78,10 +86,19 @@ def _processor() -> list[str]:
     return [platform.machine(), *(line for line in lines if line.startswith(_PROCESSOR_FACTS))]
 
 
-def _fingerprint() -> str:
-    """Of all that a compiled kernel depends on, besides its call. Each user has a folder of their own too."""
+def _fingerprint() -> str | None:
+    """Of all that a compiled kernel depends on, besides its call. Each user has a folder of their own too.
+
+    None if the files may not be the code that is running, as after an upgrade under an open notebook.
+    """
     roots = Path(__file__).parents[1], Path(srmjax_kernels.__file__).parent
-    sources = [path.read_bytes() for root in roots for path in sorted(root.rglob("*.py"))]
+    try:
+        paths = [path for root in roots for path in sorted(root.rglob("*.py"))]
+        sources = [path.read_bytes() for path in paths]
+        if not paths or any(path.stat().st_ctime > _IMPORTED for path in paths):
+            return None
+    except OSError:
+        return None
     devices = [(device.device_kind, device.client.platform_version) for device in jax.local_devices()]
     versions = sys.version, jax.__version__, jaxlib.__version__, np.__version__
     facts = versions, _processor(), devices, os.environ.get("XLA_FLAGS"), _USER
@@ -99,6 +116,23 @@ def _set_up_lapack() -> None:
     jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(1, dtype=np.float32))
 
 
+_this_thread = threading.local()
+
+
+def _watch(event: str, **_: Any) -> None:
+    if event == "/jax/compilation_cache/cache_hits":
+        _this_thread.hit = True
+
+
+jax.monitoring.register_event_listener(_watch)
+
+
+def _compile(lowered: Any) -> tuple[Any, bool]:
+    """The executable, and whether it is new. One from JAX's own cache loses its code if it is serialised."""
+    _this_thread.hit = False
+    return lowered.compile(), not _this_thread.hit
+
+
 class Store:
     """A folder of executables. A damaged or unwritable one only costs a compilation.
 
@@ -106,7 +140,8 @@ class Store:
     """
 
     def __init__(self, root: Path) -> None:
-        self._folder = root / _fingerprint()
+        self._current = _fingerprint()
+        self._folder = root / str(self._current)
         self._loaded: dict[Any, Callable[..., Any]] = {}
         self._pruned = False
         with contextlib.suppress(OSError):
@@ -117,8 +152,10 @@ class Store:
 
     def executable(self, name: Any, function: Any, args: tuple[Any, ...]) -> Callable[..., Any]:
         """The jitted `function`, which `name` identifies, compiled for these arguments."""
+        if not self._current:
+            return function
         leaves, tree = jax.tree.flatten(args)
-        key = name, tree, tuple(map(_type, leaves))
+        key = name, tree, tuple(map(_type, leaves)), str(jax.config.jax_default_device)  # type: ignore[attr-defined]
         if key not in self._loaded:
             self._loaded[key] = self._find(key, function, args)
         return self._loaded[key]
@@ -126,16 +163,16 @@ class Store:
     def _find(self, key: Any, function: Any, args: tuple[Any, ...]) -> Callable[..., Any]:
         try:
             path = self._folder / _digest(_pickled(key))
-        except (pickle.PicklingError, AttributeError, TypeError):  # a user's own curve has no lasting name
+        except (pickle.PicklingError, AttributeError, TypeError):
             return function
         with contextlib.suppress(Exception):
             return self._load(path)
         lowered = function.lower(*args)
-        compiled, outside = lowered.compile(), re.findall(r"custom_call @([\w.]+)", lowered.as_text())
+        (compiled, new), outside = _compile(lowered), re.findall(r"custom_call @([\w.]+)", lowered.as_text())
         # Lowering sets up the outside code that a kernel calls, and a stored kernel is never lowered.
-        if all(target.startswith("lapack_") for target in outside):
+        if new and all(target.startswith("lapack_") for target in outside):
             devices = [device.id for device in compiled.runtime_executable().local_devices()]
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(Exception):  # a full disk, or a device that cannot serialise
                 self._save(path, _pickled((bool(outside), devices, serialize(compiled))))
         return compiled
 
@@ -166,10 +203,13 @@ class Store:
             write_whole(path, _seal(path, content) + content, mode=0o600)
 
 
+_spelled = cache(str)  # NumPy takes microseconds to name a dtype
+
+
 def _type(leaf: Any) -> tuple[Any, ...]:
     """What JAX compiles for. An array that is spread over devices must come spread in the same way."""
     spread = str(leaf.sharding.spec) if isinstance(getattr(leaf, "sharding", None), NamedSharding) else None
-    return leaf.shape, str(leaf.dtype), getattr(leaf, "weak_type", False), spread
+    return leaf.shape, _spelled(leaf.dtype), getattr(leaf, "weak_type", False), spread
 
 
 def _seal(path: Path, content: bytes) -> bytes:

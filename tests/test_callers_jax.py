@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +14,7 @@ from scipy import special
 import srmjax
 import srmjax_kernels as k
 from srmjax import DataError, FailureCounts, models
+from srmjax._runner import keys
 
 DATA = FailureCounts([6, 15, 17, 11, 5, 2, 1])
 KEY = jax.random.key(0)
@@ -45,6 +47,29 @@ def test_a_kernel_follows_an_outer_variable(x64, holder):
         power[0] = holder([value])[0]
         right = np.log(value) - value * np.log(2) - 0.5**value + np.expm1(-(0.5**value))
         assert_allclose(k.log_likelihood(curve, 1.0, (2.0,), data), right, rtol=1e-13)
+
+
+@pytest.mark.parametrize("shape", [(), (1,)])
+@pytest.mark.parametrize("wrap", [lambda f: f, jax.jit, lambda f: partial(jax.lax.cond, True, f, f)])
+def test_a_snapshot_keeps_an_array_that_is_then_written_to(x64, shape, wrap):
+    power = np.full(shape, 2.0)
+
+    def log_value(t, scale):
+        return wrap(lambda x: jnp.sum(power * jnp.log(x)))(t / scale)
+
+    curve = k.Curve.define(log_value, {"scale": "time"}, bounded=False)
+    kept = curve.snapshot()
+    power += 1e-9
+    assert_allclose(kept.log_value(np.e, 1.0), 2, rtol=1e-14)
+    assert_allclose(curve.snapshot().log_value(np.e, 1.0), 2 + 1e-9, rtol=1e-14)
+
+
+def test_a_wrapper_refuses_a_curve_that_reads_a_tracer():
+    def fit(power):
+        return type("Own", (models.NHPP,), {"curve": own_curve([power])})().fit(DATA)
+
+    with pytest.raises(DataError, match="curve of Own reads a value that is traced"):
+        jax.jit(fit)(1.0)
 
 
 def test_a_curve_follows_a_table_inside_a_jitted_function(x64):
@@ -85,7 +110,13 @@ STRICT = {
     "jax_transfer_guard": "disallow",
     "jax_default_prng_impl": "rbg",
     "jax_threefry_partitionable": False,
+    "jax_random_seed_offset": 5,
 }
+
+
+@pytest.mark.parametrize("seed", [0, 7, 2**40 + 2**31 + 3])
+def test_a_data_sets_key_is_the_documented_one(x64, seed):
+    assert keys(seed, np.array([3]))[0] == jax.random.fold_in(jax.random.key(seed), 3)
 
 
 def test_strict_settings_change_nothing_and_are_left_alone():

@@ -25,7 +25,9 @@ def keys(seed: int, rows: Rows) -> jax.Array:
 
 
 def _key(seed: jax.Array, row: jax.Array) -> jax.Array:
-    return jax.random.fold_in(jax.random.key(seed), row)
+    # This is `jax.random.key(seed)`, less the offset that a caller's settings may add to a seed.
+    words = jax.numpy.stack([seed >> 32, seed]).astype(np.uint32)
+    return jax.random.fold_in(jax.random.wrap_key_data(words), row)
 
 
 def _chunk_size(n_rows: int, cost: int) -> int:

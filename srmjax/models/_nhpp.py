@@ -49,7 +49,12 @@ class NHPP:
 
     @property
     def _spec(self) -> StatedModel:
-        return StatedModel(type(self).__name__, self.curve.snapshot(), self._priors, self._gamma_shape)
+        name, curve = type(self).__name__, self.curve.snapshot()
+        if not self.curve.pure and curve.fingerprint is None:
+            raise DataError(
+                f"the curve of {name} reads a value that is traced by JAX: use srmjax_kernels there"
+            )
+        return StatedModel(name, curve, self._priors, self._gamma_shape)
 
     def fit(self, data: Data | Batch, method: str | None = None, **options: Any) -> CurvePosterior:
         """The posterior, by "exact" (the default), "vb", "mean-field", "laplace", "gibbs" or "nuts".

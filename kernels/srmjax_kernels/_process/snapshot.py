@@ -7,8 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, jaxpr_as_fun
 from jax.typing import ArrayLike
 
 
@@ -17,7 +16,26 @@ def record(function: Callable[..., Any], arguments: int) -> ClosedJaxpr:
     with jax.enable_x64(True), jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
         # A new function each time, since JAX would give back its last trace of the same one.
         traced = jax.make_jaxpr(lambda *x: function(*x))(*np.ones(arguments))
-    return traced.replace(consts=[x if isinstance(x, Array) else np.array(x) for x in traced.consts])
+    return _copied(traced)
+
+
+def _copied(value: Any) -> Any:
+    """A record, or a part of one, that shares no NumPy array with its author, who may write to it."""
+    if isinstance(value, np.ndarray):
+        return np.array(value)
+    if isinstance(value, Literal):
+        return Literal(_copied(value.val), value.aval)
+    if type(value) in (tuple, list):
+        return type(value)(map(_copied, value))
+    if isinstance(value, ClosedJaxpr):
+        return ClosedJaxpr(_copied(value.jaxpr), _copied(value.consts))
+    if isinstance(value, Jaxpr):
+        equations = [
+            e.replace(invars=_copied(e.invars), params={k: _copied(x) for k, x in e.params.items()})
+            for e in value.eqns
+        ]
+        return value.replace(eqns=equations, outvars=_copied(value.outvars))
+    return value
 
 
 def digest(*records: ClosedJaxpr) -> bytes | None:

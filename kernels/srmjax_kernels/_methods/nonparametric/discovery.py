@@ -55,7 +55,8 @@ class Discovered(Bounded):
         """The same law from draws, which hold however many faults are unplaced."""
         cell, middle = typical_cells(self.weights.values, _DRAWS), self.early + self.late + self.unplaced
         shapes = jnp.stack([self.before, middle, self.after, self.early, self.late])[:, cell]
-        pieces = sample_log_gamma(Stream.of(jax.random.key(0)), jnp.maximum(shapes, LEAST_SHAPE))
+        key = jax.random.wrap_key_data(jnp.zeros(2, jnp.uint32), impl="threefry2x32")  # under any settings
+        pieces = sample_log_gamma(Stream.of(key), jnp.maximum(shapes, LEAST_SHAPE))
         before, within, _ = jax.nn.softmax(pieces[:3], axis=0)
         share = jnp.minimum(before + within * jax.nn.sigmoid(pieces[3] - pieces[4]), 1.0)
         return Table(Weights(jnp.full(_DRAWS, 1 / _DRAWS)), self.scale[cell] * share)

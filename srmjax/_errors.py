@@ -74,8 +74,8 @@ def _our_lines() -> tuple[tuple[str, int], ...]:
 
 def in_rows(which: np.ndarray, at_least: bool = False) -> str:
     """Words for the data sets of a batch that a warning is about."""
-    count = f"{'at least ' * at_least}{which.sum():,}"
-    return f" in {count} of {len(which):,} data sets (the first is at index {which.argmax()})"
+    some, example = ("at least ", "one") if at_least else ("", "the first")
+    return f" in {some}{which.sum():,} of {len(which):,} data sets ({example} is at index {which.argmax()})"
 
 
 def kind_of(warning: Warning) -> Hashable:

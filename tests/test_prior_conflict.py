@@ -7,6 +7,7 @@ from scipy import stats
 
 import srmjax
 from srmjax import Batch, FailureTimes, FitWarning, models
+from srmjax._errors import held_warnings
 from srmjax.priors import Gamma, LogNormal
 
 NTDS = srmjax.read("ntds")  # whose MLE has omega 34 and the rate 0.0058
@@ -29,6 +30,8 @@ def blamed(model, data=NTDS, method=None):
         ({"rate": GUESS(0.05, 1e-6)}, ["rate"]),  # too narrow for the data to move
         ({"rate": Gamma(1, 1e7)}, ["rate"]),
         ({"omega": GUESS(5, 1)}, ["omega"]),
+        pytest.param({"omega": Gamma(0, 10), "rate": Gamma(1, 1)}, ["omega"], marks=slow),
+        pytest.param({"rate": Gamma(50, 0)}, ["rate"], marks=slow),
         ({"omega": GUESS(5, 1), "rate": GUESS(0.006, 0.002)}, ["omega"]),
         ({"omega": GUESS(5, 1), "rate": GUESS(0.1, 0.01)}, ["omega", "rate"]),
     ],
@@ -48,6 +51,31 @@ def test_a_posterior_mode_notes_it_too():
         {"omega": Gamma(0.001, 0.001), "rate": Gamma(0.001, 0.001)},
     ):
         assert not models.GoelOkumoto(**given).map(NTDS).notes
+
+
+def test_a_tiny_shape_is_vague_until_its_rate_bites():
+    many = srmjax.FailureCounts([40_000, 20_000, 10_000])
+    assert not models.GoelOkumoto(omega=Gamma(1e-9, 1e-9)).map(many).notes
+    with pytest.warns(FitWarning, match="prior of omega conflicts"):
+        models.GoelOkumoto(omega=Gamma(0, 10)).map(NTDS)
+
+
+@pytest.mark.parametrize(
+    ("given", "names"),
+    [
+        ({"faults": stats.poisson(2)}, ["faults"]),
+        ({"faults": stats.poisson(35)}, []),
+        ({"faults": 40}, []),
+        pytest.param({"faults": stats.poisson(500), "weight": 1e6}, ["faults"], marks=slow),
+        pytest.param({"faults": stats.poisson(35), "rate": Gamma(100, 100)}, ["rate"], marks=slow),
+        pytest.param({"faults": stats.poisson(35), "rate": GUESS(0.1, 1e-5)}, ["rate"], marks=slow),
+        pytest.param({"faults": stats.poisson(35), "rate": Gamma(0.001, 0.001)}, [], marks=slow),
+    ],
+)
+def test_the_nonparametric_models_priors(given, names):
+    with held_warnings():
+        notes = models.Nonparametric(**given).fit(NTDS).notes
+    assert [note.split()[3] for note in notes if "conflicts" in note] == names
 
 
 @pytest.mark.parametrize(

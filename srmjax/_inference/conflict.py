@@ -19,6 +19,7 @@ from srmjax._inference.stated_model import StatedModel, in_kernel_form, is_numpy
 from srmjax._posterior.point import PointFit
 from srmjax._runner import map_blocks, own_settings
 from srmjax._validate import Floats
+from srmjax.priors import Gamma
 from srmjax_kernels import Curve, log_likelihood, prior_deviance, prior_share
 
 _MOST_TESTED = 64  # of a batch's most suspect data sets
@@ -37,8 +38,7 @@ def conflict(
     `typical(wanted)` gives [rows, the scale and each parameter, values] that a result favours.
     """
     spec, batch = problem.spec, problem.batch
-    # Among many data sets, some are extreme by chance.
-    suspicion = _suspicion(problem, moments, allowance := 2 * np.log(problem.size))
+    suspicion = _suspicion(problem, moments, allowance=2 * np.log(problem.size))
     worst = np.where(failed, -np.inf, np.max([*suspicion.values(), np.zeros(problem.size)], axis=0))
     if not len(rows := np.flatnonzero(worst > 0)):
         return None
@@ -53,7 +53,7 @@ def conflict(
         deviance = 2 * (best.log_likelihood[:, None] - reached)
         deviance += sum(_deviance(spec.priors[name], values[:, spec.names.index(name)]) for name in given)
     # A likelihood with no bound is no evidence.
-    limit = _LIMIT + _PER_PRIOR * max(len(given), 1) + allowance
+    limit = most_deviance(max(len(given), 1), problem.size)
     found = (np.fmin.reduce(deviance, axis=1) > limit) & np.isfinite(best.log_likelihood)
     if not found.any():
         return None
@@ -64,6 +64,11 @@ def conflict(
     blamed = _blamed(spec.described(batch[rows[first]]), candidates)
     where = in_rows(which, at_least=len(rows) == _MOST_TESTED) if problem.shape else ""
     return _words(spec, blamed, where, best.status[first] == "ok")
+
+
+def most_deviance(n_priors: int, n_data_sets: int) -> float:
+    """What is passed once in a thousand fits. Among many data sets, some are extreme by chance."""
+    return _LIMIT + _PER_PRIOR * n_priors + 2 * np.log(n_data_sets)
 
 
 def reviewed(problem: ModelAndData, mode: PointFit) -> PointFit:
@@ -88,7 +93,7 @@ def _suspicion(problem: ModelAndData, moments: Floats, allowance: float) -> dict
         # A default on the scale follows the failures seen. If it decides the total, that has its own note.
         if isinstance(given, float) or (given is None and (index == 0 or problem.shape)):
             continue
-        if is_numpyro(given):
+        if is_numpyro(given) or (isinstance(given, Gamma) and given.rate == 0 and given.shape > 1):
             found[name] = np.ones(problem.size)
             continue
         prior = in_kernel_form(given or problem.priors[name])

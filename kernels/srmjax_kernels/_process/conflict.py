@@ -12,13 +12,14 @@ from srmjax_kernels._process.model import GammaPrior, NormalPrior, Prior
 def prior_deviance(prior: Prior, x: Any) -> Any:
     """Twice the fall in a prior's log density from its centre to x, or 0 if it rises; elementwise.
 
-    For a normal prior this is the squared z-score. A vague gamma prior has none at small values.
+    For a normal prior this is the squared z-score. A gamma prior counts as flat towards 0 if its shape is
+    below 1, and a rate of 0 leaves it no centre, and so no deviance.
     """
     xp = jnp if isinstance(x, Array) else np
     if isinstance(prior, GammaPrior):
-        ratio = xp.maximum(x * prior.rate / xp.maximum(prior.shape, 1e-300), 1e-300)  # to the prior's mean
-        fall = prior.shape * (ratio - 1) - (prior.shape - 1) * xp.log(ratio)
-        return xp.where(prior.proper(), 2 * xp.maximum(fall, 0), 0)
+        ratio = xp.maximum(x * prior.rate / xp.maximum(prior.shape, 1), 1e-300)  # to the mean, if it counts
+        fall = x * prior.rate - prior.shape - xp.maximum(prior.shape - 1, 0) * xp.log(ratio)
+        return xp.where(prior.rate > 0, 2 * xp.maximum(fall, 0), 0)
     return (((x if isinstance(prior, NormalPrior) else xp.log(x)) - prior[0]) / prior[1]) ** 2
 
 

@@ -1,5 +1,6 @@
 """Each data set's prior and data, padded for the nonparametric kernels."""
 
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -41,17 +42,36 @@ class Inputs:
                 f"failures{' when the rate has a prior' if self.unknown_rate else ''}"
             )
         if prior.faults is not None:
-            self._log_weights = prior.log_weights(int(self.n_max.max()))
-            self._log_sums = np.logaddexp.accumulate(self._log_weights)
+            self.log_weights = prior.log_weights(int(self.n_max.max()))
+            self._log_sums = np.logaddexp.accumulate(self.log_weights)
 
-        blocks = [block.off_zero() for block in self.batch._blocks]
+        self._blocks = [block.off_zero() for block in self.batch._blocks]
         if prior.rate is None:
-            self.rates, status = map_blocks(nonparametric.default_rate, blocks, self.n_max * 1.0)
+            self.rates, status = self.default_rates()
         else:
             self.rates, status = np.full(self.size, np.nan if self.unknown_rate else prior.rate), Status.OK
         self.guessed = np.full(self.size, status != Status.OK)  # the rate stands in for a missing MLE
         self.widths = 2 ** np.ceil(np.log2(np.maximum(room + 1, _NARROWEST))).astype(int)
-        self.parts = [self._part(b, int(width)) for b in blocks for width in np.unique(self.widths[b.rows])]
+
+    @property
+    def parts(self) -> list[Recipe]:
+        return [self._part(b, int(width)) for b in self._blocks for width in np.unique(self.widths[b.rows])]
+
+    def none_can_remain(self) -> np.ndarray:
+        """The data sets in which the prior allows no more faults than were found."""
+        if self.prior.faults is None:
+            return self.n_max <= self.seen
+        return np.minimum(self.n_max, np.flatnonzero(self.log_weights > -np.inf).max(initial=0)) <= self.seen
+
+    def default_rates(self) -> tuple[Floats, Any]:
+        """Each data set's Jelinski-Moranda MLE of the rate, or a stand-in, and a status to tell which."""
+        return map_blocks(nonparametric.default_rate, self._blocks, self.n_max * 1.0)
+
+    def given_rates(self, rates: Floats) -> LazyPosteriors:
+        """The posteriors if each data set's rate were known."""
+        known = copy(self)
+        known.unknown_rate, known.rates = False, rates
+        return LazyPosteriors(self.shape, known.parts)
 
     def log_faults(self, rows: Rows) -> Floats:
         """[rows, width] log prior probabilities of N from the number of failures up, for rows of one part."""
@@ -59,7 +79,7 @@ class Inputs:
         if self.prior.faults is None:
             return np.where(faults <= n_max, -np.log1p(n_max), -np.inf)
         with np.errstate(invalid="ignore"):
-            values = self._log_weights[np.minimum(faults, n_max)] - self._log_sums[n_max]
+            values = self.log_weights[np.minimum(faults, n_max)] - self._log_sums[n_max]
         return np.where((faults <= n_max) & ~np.isnan(values), values, -np.inf)
 
     def with_room(self, source: LazyPosteriors, each: int, each_hidden: int = 0) -> LazyPosteriors:

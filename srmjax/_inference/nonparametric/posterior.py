@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from srmjax import _validate
-from srmjax._errors import DataError
-from srmjax._inference.nonparametric import bands, predictive
+from srmjax._errors import DataError, warn
+from srmjax._inference.nonparametric import bands, conflict, predictive
 from srmjax._inference.nonparametric.gibbs import Sampler
 from srmjax._inference.nonparametric.inputs import Inputs
 from srmjax._posterior.base import Posterior
@@ -32,8 +32,8 @@ _CLOSED_FORM = {
 
 def _outcome(post: nonparametric.Posterior) -> Any:
     """What a fit reports, and the error that decides whether to refine it."""
-    mean = nonparametric.remaining(post).mean()
-    return (post.status, post.log_evidence, post.n_max_influence, mean), post.error
+    means = nonparametric.remaining(post).mean(), nonparametric.rate(post).mean()
+    return (post.status, post.log_evidence, post.n_max_influence, *means), post.error
 
 
 class NonparametricPosterior(Posterior):
@@ -52,13 +52,14 @@ class NonparametricPosterior(Posterior):
         )
 
         outcome, _, self._source.level[:] = self._source.refine(lambda post, _: rowwise(_outcome, post))
-        status, log_evidence, influence, mean = outcome
+        status, log_evidence, influence, mean, rate = outcome
         self._source.failed = failed = status == Status.IMPROPER
         if not self._shape and failed[0]:
             raise DataError(self._refusal())
         self._log_evidence = np.where(failed | bool(sampler), np.nan, log_evidence)
         self._influence = np.where(failed, np.nan, 0.0 if inputs.prior.fixes_faults else influence)
         self._review(status, mean)
+        self._review_priors(inputs.seen + mean, rate)
         if sampler:
             self._run(sampler)
 
@@ -71,6 +72,8 @@ class NonparametricPosterior(Posterior):
     def reliability(self, mission: ArrayLike, *, given_remaining: bool = False) -> Marginal:
         """The chance of no failure in (end, end + mission]; or that chance, given that a fault remains."""
         arguments = _validate.nonnegative(mission, "mission"), bool(given_remaining)
+        if given_remaining and (none := self._inputs.none_can_remain() & ~self._source.failed).any():
+            warn(f"no fault can remain{self._source.where(none)}, so the reliability given one is NaN")
         return Marginal("reliability", self._source, nonparametric.reliability, arguments, support=(0, 1))
 
     @picklable
@@ -221,6 +224,17 @@ class NonparametricPosterior(Posterior):
             )
         self._codes[guessed], self._codes[leaning & cut] = Status.BOUNDARY, Status.TRUNCATED
         self._codes[rough], self._codes[~sound] = Status.NOT_CONVERGED, Status.IMPROPER
+
+    def _review_priors(self, faults: Floats, rate: Floats) -> None:
+        """From the posterior means."""
+        found = {
+            "faults": conflict.with_faults(self._inputs, faults),
+            "rate": conflict.with_rate(self._inputs, rate),
+        }
+        for name, rows in found.items():
+            if (rows := rows & ~self._source.failed).any():
+                advice = "check the unit of time, or " * (name == "rate") + "give a wider prior"
+                self._warn(f"the prior of {name} conflicts with the data{self._source.where(rows)}: {advice}")
 
     def _run(self, sampler: Sampler) -> None:
         """Put the chains' posteriors in place of the exact ones, and warn of what the chains show."""

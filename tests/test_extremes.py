@@ -72,6 +72,35 @@ def test_the_intensity_at_time_zero_is_its_limit(family, limit):
     assert family().fit(NTDS).intensity(0).mean() == limit
 
 
+@slow
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [(models.MusaOkumoto(), "intensity"), (models.Pareto(), "mtbf"), (models.LogLogistic(shape=1.0), "mtbf")],
+    ids=str,
+)
+def test_a_finite_limit_at_time_zero_has_a_finite_mean(model, name):
+    with held_warnings():
+        post = model.fit(NTDS)
+    at_zero, just_after = getattr(post, name)([0, 1e-18]).mean()
+    assert np.isfinite(at_zero) and at_zero == pytest.approx(just_after, rel=1e-6)
+
+
+@pytest.mark.parametrize("end", [1e3, 1e17, 1e30])
+def test_jelinski_moranda_after_a_vast_quiet_time(end):
+    fit = models.JelinskiMoranda().mle(srmjax.FailureTimes([1, 2, 3], end))
+    assert fit.status == "boundary" and fit.params == pytest.approx({"faults": 3, "rate": 0.5})
+
+
+@slow
+def test_the_largest_cost():
+    assert RESULTS["assess"]().cheapest_release(1, 1, 1e308).time == np.inf
+
+
+def test_a_condition_that_cannot_hold_is_flagged():
+    with pytest.warns(FitWarning, match="no fault can remain"):
+        models.Nonparametric(faults=26).fit(NTDS).reliability(10, given_remaining=True)
+
+
 def test_a_slope_that_bends_to_zero_only_after_1e_250():
     with held_warnings():
         assert models.LogNormal(sdlog=40.0).fit(NTDS).intensity(0).mean() == 0

@@ -33,6 +33,7 @@ class JelinskiMoranda:
             "all failures lie in the first interval: the likelihood keeps rising with the rate": rate
             == np.inf,
             "the likelihood is highest with no fault left": found.status == Status.BOUNDARY,
+            "the search for the maximum overflowed": found.status == Status.NOT_CONVERGED,
         }
         return PointFit(type(self).__name__, *_labelled(found, troubles, seen, shape))
 

@@ -12,6 +12,7 @@ from srmjax_kernels._laws.law import Table
 from srmjax_kernels._laws.mixture import Mixture, Weights
 
 _EARLY = np.array([1e-100, 1e-150, 1e-200, 1e-250])
+_EXTREME = 1e60
 
 
 def _times(mixture: Mixture, log_factor: Array | float) -> tuple[Weights, Array, Array]:
@@ -33,7 +34,11 @@ def _slope(mixture: Mixture, t: Array) -> tuple[Weights, Array, Array]:
     limit = jnp.where(
         falls, -jnp.inf, jnp.where(jnp.abs(move) > 1e-9, jnp.where(move > 0, jnp.inf, -jnp.inf), slopes[-1])
     )
-    return _times(mixture, jnp.where((t == 0) | (t == jnp.inf), limit, slopes[-1]))
+    # A search of the tails meets parameters so extreme that their slopes settle only beyond those times.
+    at_end = (t == 0) | (t == jnp.inf)
+    for x in map(jnp.abs, mixture.theta):
+        at_end &= (x == 0) | ((x > 1 / _EXTREME) & (x < _EXTREME))
+    return _times(mixture, jnp.where(at_end, limit, slopes[-1]))
 
 
 def scale(mixture: Mixture) -> GammaMixture:

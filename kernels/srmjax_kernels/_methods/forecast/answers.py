@@ -63,7 +63,8 @@ def cheapest_release(
     finds is one fewer for users to find, so the total number of faults cancels and need not be finite.
     """
     mixture, costs = post.mixture(), jnp.stack(float64([testing, before, after]))
-    per_time, early, late = costs / costs.max()  # so that no product overflows
+    unit = jnp.minimum(costs.max(), 1e300)  # so that no product overflows, and its reciprocal is not 0
+    per_time, early, late = costs / unit
 
     def zoom(bounds: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
         times = jnp.linspace(bounds[0], bounds[1], _GRID)
@@ -76,4 +77,4 @@ def cheapest_release(
     _, (times, savings) = lax.scan(zoom, jnp.stack(float64([0.0, horizon])), length=_ZOOMS)
     time = jnp.where(times[0] == horizon, jnp.inf, times[-1])
     time = jnp.where(jnp.isnan(savings[-1]), jnp.nan, time)
-    return Cheapest(time, jnp.where(time < jnp.inf, jnp.abs(savings[-1]) * costs.max(), jnp.nan))
+    return Cheapest(time, jnp.where(time < jnp.inf, jnp.abs(savings[-1]) * unit, jnp.nan))

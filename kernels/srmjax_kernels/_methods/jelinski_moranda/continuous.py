@@ -66,10 +66,16 @@ def mle(data: Failures, n_max: ArrayLike = jnp.inf) -> Estimate:
 
     def loss(m: Array) -> tuple[Array, Array]:
         """How much less likely m + 1 hidden faults are than m, with no cancellation of large terms."""
-        rate = best_rate(m)
-        change = best_rate(m + 1) - rate
-        found = counts @ log1p(-jnp.expm1(-change * widths) / jnp.expm1(rate * widths))
-        value = rate + change * (least_wait + m + 1) - found - log1p(k / (m + 1))
+        rate, slower = best_rate(m), best_rate(m + 1)
+        change = slower - rate
+        near = log1p(-jnp.expm1(-change * widths) / jnp.expm1(rate * widths))
+        found = jnp.where(slower > rate / 2, near, log1mexp(-slower * widths) - log1mexp(-rate * widths))
+        value = (
+            slower
+            + change * (least_wait + m)
+            - jnp.where(counts > 0, found, 0.0) @ counts
+            - log1p(k / (m + 1))
+        )
         return jnp.where(settled | (k + m >= n_max), 1.0, value), jnp.zeros(())
 
     at_once = least_wait == 0
@@ -87,6 +93,7 @@ def mle(data: Failures, n_max: ArrayLike = jnp.inf) -> Estimate:
 
     edge = jnp.where((m == 0) | (k + m >= n_max), Status.BOUNDARY, Status.OK)
     status = jnp.where(at_once | endless, Status.NO_FINITE_OPTIMUM, edge)
+    status = jnp.where(jnp.isnan(m), Status.NOT_CONVERGED, status)
     in_faults, in_rate = -jax.jacfwd(jax.jacfwd(log_rising))(m + 1, k), score(1 / rate)[1]
     determinant = jnp.where(status == Status.OK, in_faults * in_rate - 1, jnp.nan)
     return Estimate(

@@ -178,7 +178,12 @@ def test_a_rate_so_high_that_the_prior_mass_underflows(ntds):
     assert post.remaining().pmf(0) == 1
     # The hidden faults then share one exponential time.
     assert_allclose(post.reliability(0.2, given_remaining=True).mean(), np.exp(-1), rtol=1e-9)
-    assert np.isnan(Nonparametric(1, 5.0, faults=31).fit(ntds).reliability(1, given_remaining=True).mean())
+
+
+def test_reliability_given_a_fault_that_cannot_remain(ntds):
+    post = Nonparametric(1, 5.0, faults=31).fit(ntds)
+    with pytest.warns(FitWarning, match="no fault can remain"):
+        assert np.isnan(post.reliability(1, given_remaining=True).mean())
 
 
 def test_reliability_has_the_law_of_a_power_of_a_beta_variate(post):

@@ -63,6 +63,7 @@ def uniform_grid(family, data):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the default prior of scale conflicts")  # Frechet's, without growth
 @pytest.mark.parametrize("name", MUSA)
 @pytest.mark.parametrize("family", LAWS, ids=lambda family: family.__name__)
 def test_every_family_on_every_set(family, name, x64):

@@ -13,6 +13,7 @@ import jax
 
 from bench import report, scale
 from bench.harness import collect, measure
+from srmjax._runner.hardware import cores
 
 _QUICK_FAMILIES = "family-exp", "family-lnorm", "family-lnorm-reliability"
 
@@ -22,7 +23,7 @@ def _machine() -> dict[str, object]:
     names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
     return {
         "processor": names[0].split(": ")[1] if names else platform.processor(),
-        "cores": os.cpu_count(),
+        "cores": cores(),
         "devices": [device.device_kind for device in jax.local_devices()],
         "python": platform.python_version(),
         **{package: version(package) for package in ("srmjax", "jax", "numba", "numpyro", "pysrat")},

@@ -17,6 +17,7 @@ def pytest_configure(config):
     # Compiling is most of the suite's time, and the workers need many of the same kernels.
     os.environ["SRMJAX_CACHE_DIR"] = str(config.rootpath / ".jax_cache")
     os.environ.pop("SRMJAX_NO_CACHE", None)
+    os.environ["SRMJAX_NO_PROGRESS"] = "1"  # or what a command prints would depend on how long it takes
     if config.option.markexpr == "not slow" and config.option.numprocesses:
         # Most kernels here run for a millisecond, after seconds in LLVM's optimiser, so the workers of
         # `make test` go without it. Any other run compiles as a user's program does.

@@ -49,7 +49,7 @@ def test_an_improper_row_keeps_to_itself():
 
 
 def test_many_chunks_that_are_not_kept(monkeypatch):
-    monkeypatch.setattr("srmjax._runner.chunks._CPU_ELEMENTS", 4 * 96)
+    monkeypatch.setattr("srmjax._runner.hardware.CPU_ELEMENTS", 4 * 96)
     counts = np.random.default_rng(0).poisson([20, 9, 5, 2], (23, 4))
     expected = [models.GoelOkumoto().fit(FailureCounts(row)).remaining().mean() for row in counts]
     for room in (0, 2**14, 2**28):  # for none of the chunks, for some, and for all

@@ -1,12 +1,9 @@
-from functools import partial
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import srmjax
 from srmjax import DataError, FailureCounts, FailureTimes, checks, compare, models
-from srmjax.checks import _compare
 from srmjax.priors import Gamma
 
 NTDS = srmjax.read("ntds")
@@ -72,16 +69,6 @@ def test_scant_data(data):
 def test_models_of_one_family_get_names_of_their_own():
     table = compare(NTDS, [CHEAP[0], CHEAP[0], models.GoelOkumoto(Gamma(3, 0.1))])
     assert set(table.index) == {"GoelOkumoto()", "GoelOkumoto() [1]", "GoelOkumoto(omega=Gamma(3, 0.1))"}
-
-
-def test_a_long_run_shows_progress_on_a_terminal_alone(monkeypatch, capsys):
-    monkeypatch.setattr(_compare, "progress", partial(_compare.progress, patience=0))
-    compare(NTDS, CHEAP)
-    assert capsys.readouterr() == ("", "")
-    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    monkeypatch.setenv("TERM", "xterm")
-    compare(NTDS, CHEAP)
-    assert "2 models" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

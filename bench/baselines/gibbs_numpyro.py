@@ -1,6 +1,5 @@
 """NumPyro's NUTS at its best: compiled whole, with a dense metric, and a vector of chains on each core."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
@@ -10,6 +9,8 @@ import numpyro
 from jax.scipy.special import log_ndtr, ndtr
 from numpyro.distributions import Gamma
 from numpyro.infer import NUTS, init_to_mean
+
+from srmjax._runner.hardware import cores as allowed_cores
 
 
 def goel_okumoto(data, omega, rate):
@@ -60,7 +61,7 @@ def nuts(model, chains, draws, warmup):
             return jax.device_get(run(jax.random.split(jax.random.key(seed), chains)))
 
     def sample():
-        cores = os.cpu_count() or 1
+        cores = allowed_cores()
         with ThreadPoolExecutor(cores) as pool:
             parts = list(pool.map(on_one_core, range(cores)))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -1,6 +1,5 @@
 """Gibbs sampling: against jax.random, Numba, NumPyro's NUTS and the paper's Mathematica."""
 
-import os
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +17,7 @@ from bench.harness import Race, Side, case
 from srmjax import models, priors
 from srmjax._posterior.chains import diagnose, effective_size
 from srmjax._runner import rowwise
+from srmjax._runner.hardware import cores
 from srmjax_kernels._numerics.elementary import log
 from srmjax_kernels._numerics.variates import Stream, uniform
 
@@ -155,7 +155,7 @@ def _floor(quick: bool) -> Race:
             return np.asarray(rowwise(_unavoidable, np.array([seed]), sweeps=_WARMUP + draws))
 
     def floor() -> float:
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
+        with ThreadPoolExecutor(cores()) as pool:
             return float(np.mean(list(pool.map(team, range(8)))))
 
     def agree(post: Any, mean: float) -> None:

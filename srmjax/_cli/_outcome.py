@@ -9,6 +9,7 @@ from contextlib import suppress
 from srmjax._cli import _output
 from srmjax._errors import DataError, DataWarning, FitWarning
 from srmjax._readers import on_command_line
+from srmjax._runner import progress_lines
 
 _INTERRUPTED = 130  # what typer turns Ctrl-C into
 
@@ -17,7 +18,7 @@ def exit_code(command: Callable[[], object]) -> int:
     """Run `command`. With SRMJAX_TRACEBACK set, an unexpected error keeps its traceback."""
     _output.begin()
     before = on_command_line.set(True)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), progress_lines(_output.tell):
         warnings.simplefilter("always", DataWarning)
         warnings.simplefilter("always", FitWarning)
         warnings.showwarning = lambda message, *_, **__: _output.warning(str(message))

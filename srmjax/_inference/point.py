@@ -13,7 +13,7 @@ from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.stated_model import StatedModel, is_numpyro
 from srmjax._posterior.base import labels
 from srmjax._posterior.point import PointFit
-from srmjax._runner import WHOLE_CORE, Rows, map_rows, rowwise
+from srmjax._runner import Rows, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax.priors import LogNormal
 from srmjax_kernels import LogNormalPrior, Model, Reason, Status, log_constant, mle, posterior_mode
@@ -99,9 +99,9 @@ def _search(spec: StatedModel, group: BlockWithModel, priors: bool) -> Any:
         def chunk(index: Rows) -> Any:
             return call(_take(subject, rows[index]), group.block.take(rows[index]), _take(state, index))
 
-        # However few rows are left, fill the chunk that is already compiled.
-        index = np.minimum(np.arange(max(len(rows), min(size, WHOLE_CORE // cost))), len(rows) - 1)
-        return _take(map_rows(chunk, index, cost), slice(len(rows)))
+        # Few rows need another instalment, and ever fewer, so theirs is one small chunk size.
+        among = size if state is None else max(size // 16, min(size, _FEW))
+        return map_rows(chunk, np.arange(len(rows)), cost, among)
 
     def finish(rows: Rows) -> Any:
         found = run(rows := np.unique(rows), None)  # without the padding

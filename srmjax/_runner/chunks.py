@@ -8,15 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from srmjax._runner.compile import rowwise
+from srmjax._runner.hardware import CPU_ELEMENTS, chunk_elements
 from srmjax._runner.progress import progress
 from srmjax._runner.settings import own_settings
 from srmjax._runner.threads import in_threads
 
 Rows = NDArray[np.intp]
 
-# Array elements in a chunk: on a CPU few enough to stay in cache, elsewhere enough to fill the device.
-_CPU_ELEMENTS, _ACCELERATOR_ELEMENTS = 2**18, 2**25
-WHOLE_CORE = _CPU_ELEMENTS  # the cost of a row that should have a call, and so a core, to itself
+WHOLE_CORE = CPU_ELEMENTS  # the cost of a row that should have a call, and so a core, to itself
 
 
 def keys(seed: int, rows: Rows) -> jax.Array:
@@ -31,37 +30,49 @@ def _key(seed: jax.Array, row: jax.Array) -> jax.Array:
 
 
 def _chunk_size(n_rows: int, cost: int) -> int:
-    devices = jax.local_device_count()
-    budget = _CPU_ELEMENTS if jax.default_backend() == "cpu" else _ACCELERATOR_ELEMENTS
-    size = 4
+    """Each size is compiled, so there are few: but they lie closer once padding has a cost."""
+    devices, size = jax.local_device_count(), 4
     while size * devices < n_rows:
-        size *= 4
-    return devices * min(size, 2 ** max(0, (budget // cost).bit_length() - 1))
+        size *= 4 if size < 256 else 2
+    return devices * min(size, 2 ** max(0, (chunk_elements() // cost).bit_length() - 1))
 
 
 def map_rows(function: Callable[[Rows], Any], rows: Rows, cost: int, among: int = 0) -> Any:
     """Join `function(chunk)` over chunks of `rows`, as NumPy arrays with a leading axis of rows.
 
     `cost` is the number of array elements that one row keeps busy. The last chunk repeats a row to
-    fill up. If the rows are a few `among` many, chunks have the size that suits the many, so that how few
-    they are compiles nothing new. Work that lasts shows its progress on a terminal.
+    fill up. With `among`, chunks have the size that suits so many rows, so that how many there
+    really are compiles nothing new. Chunks that run out of memory are halved.
     """
-    if max(len(rows), among) == 1:
-        with own_settings():
-            return jax.tree.map(np.array, function(rows))
-    size = _chunk_size(max(len(rows), among), cost)
+    among = among or len(rows)
+    size = fitting = 1 if among == 1 else _chunk_size(among, cost)
+
+    def run(some: Rows) -> Any:
+        nonlocal fitting
+        if len(some) > (step := fitting):
+            parts = [run(some[start : start + step]) for start in range(0, len(some), step)]
+            return jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)
+        try:
+            with own_settings():
+                found = function(some.take(np.arange(step), mode="clip"))
+                return jax.tree.map(lambda x: np.asarray(x)[: len(some)], found)
+        except (jax.errors.JaxRuntimeError, ValueError) as error:
+            if not str(error).startswith("RESOURCE_EXHAUSTED"):
+                raise
+            if step == 1:
+                raise MemoryError("the device has too little free memory for even one data set") from error
+        fitting = min(fitting, step // 2)
+        return run(some)
+
+    if among == 1:
+        return jax.tree.map(np.array, run(rows))
     # glibc returns freed memory to the system unless it has seen a block half as large, and faulting it
     # back in for each chunk would take a third of the time. This block is freed at once, untouched.
     np.empty(2**25 - 2**16, np.uint8)
-
-    def work(start: int) -> Any:
-        chunk = rows[np.minimum(np.arange(start, start + size), len(rows) - 1)]
-        with own_settings():
-            return jax.tree.map(lambda x: np.asarray(x)[: len(rows) - start], function(chunk))
-
     starts = range(0, len(rows), size)
     with progress(len(rows)) as report:
-        for start, part in zip(starts, in_threads(work, starts), strict=True):
+        parts = in_threads(lambda start: run(rows[start : start + size]), starts)
+        for start, part in zip(starts, parts, strict=True):
             if start == 0:
                 joined = jax.tree.map(lambda x: np.empty((len(rows), *x.shape[1:]), x.dtype), part)
             for whole, piece in zip(jax.tree.leaves(joined), jax.tree.leaves(part), strict=True):

@@ -14,6 +14,8 @@ import platformdirs
 from jax.custom_batching import custom_vmap
 from jax.sharding import PartitionSpec
 
+from srmjax._runner.hardware import on_cpu
+from srmjax._runner.progress import progress
 from srmjax._runner.store import Store
 
 # XLA keeps to 256-bit vectors unless asked, even where the processor has wider ones.
@@ -63,7 +65,7 @@ def rowwise(
 
     # Threads that reach a new kernel together would each compile it, so the first goes alone.
     if (call := hash((name, structure, *(leaf.shape for leaf in leaves)))) not in _called:
-        with _gates.setdefault(call, Lock()):
+        with progress(None, "compiling, for a first use", patience=0.5), _gates.setdefault(call, Lock()):
             if call not in _called:
                 _make_room()
                 result = run()
@@ -129,7 +131,7 @@ def _compiled(
 
 @cache
 def _options(size: str) -> dict[str, Any] | None:
-    if jax.default_backend() != "cpu":
+    if not on_cpu():
         return None
     return {name: value for name, value in _OPTIONS[size].items() if _known(name, value)}
 

@@ -1,6 +1,5 @@
 """Keeping every core busy. XLA does not split a small kernel among cores, so each gets a call of its own."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,10 +7,11 @@ from contextvars import copy_context
 from threading import Lock
 from typing import TypeVar
 
+from srmjax._runner.hardware import calls_at_once
+
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
-_MOST_THREADS = 16
 # Held while we make a picture: Matplotlib's style and its parser of labels are the whole process's.
 drawing = Lock()
 
@@ -21,8 +21,7 @@ def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iter
     if len(items) == 1:
         yield work(items[0])
         return
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threads = min(cores + 1, _MOST_THREADS)  # one more, to fill in while another runs Python
+    threads = calls_at_once()
     pool, pending = ThreadPoolExecutor(threads), deque[Future[_Result]]()
     try:
         for item in items:

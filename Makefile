@@ -5,7 +5,7 @@ OLDEST_PYTHON ?= 3.11
 NEWEST_PYTHON ?= >=3.13
 TESTS ?= -n auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow test-versions test-lowest-direct test-highest lint docs bench
+.PHONY: demo test test-slow test-versions test-lowest-direct test-highest lint docs bench gpu-check gpu-bench
 
 demo: .venv/installed  ## assess the bundled NTDS failure log
 	$(BIN)/srmjax assess ntds
@@ -38,6 +38,18 @@ docs: .venv/installed-dev  ## run the code in the docs, and the examples
 
 bench: .venv/installed-dev
 	$(BIN)/python -m bench
+
+gpu-check: .venv-cuda/installed  ## compile the kernels and the runner's stages for an H100; needs no GPU
+	.venv-cuda/bin/python -m bench.gpu.check
+
+gpu-bench: .venv-cuda/installed  ## with a GPU: check its answers against the CPU's, then run the benchmarks
+	.venv-cuda/bin/python -m bench.gpu.against_cpu
+	.venv-cuda/bin/python -m bench
+
+.venv-cuda/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-cuda
+	.venv-cuda/bin/pip install --quiet --editable '.[cuda,dev]'
+	touch $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -15,7 +15,8 @@ from bench import report, scale
 from bench.harness import collect, measure
 from srmjax._runner.hardware import cores
 
-_QUICK_FAMILIES = "family-exp", "family-lnorm", "family-lnorm-reliability"
+_BY_FAMILY = "family-", "single-", "mle-"
+_QUICK = "family-exp", "family-lnorm", "family-lnorm-reliability", "single-lnorm", "mle-gamma-S-shaped"
 
 
 def _machine() -> dict[str, object]:
@@ -46,9 +47,7 @@ def main() -> None:
 
     cases = [case for case in collect() if wanted(case.name)]
     if args.quick and not args.filter:  # the families differ only in their curve, and each compiles for long
-        cases = [
-            case for case in cases if not case.name.startswith("family-") or case.name in _QUICK_FAMILIES
-        ]
+        cases = [case for case in cases if not case.name.startswith(_BY_FAMILY) or case.name in _QUICK]
     if not cases and not wanted("scale"):
         parser.error(f"no case matches; the cases are {', '.join(case.name for case in collect())}, scale")
     rows = []

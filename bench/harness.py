@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-Section = Literal["peers", "families", "lengths", "quantities", "paper", "growth", "floor"]
+Section = Literal["peers", "families", "lengths", "singles", "mle", "quantities", "paper", "growth", "floor"]
 
 
 class Side(NamedTuple):

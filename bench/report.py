@@ -6,10 +6,12 @@ from typing import Any
 
 Row = dict[str, Any]
 
-# The sections that are judged as a whole too: a title, and a target for the geometric mean.
+# The sections that are judged as a whole too: a title, and any target for the geometric mean.
 _SETS = {
     "families": ("Every family, on series of 40 counts", 100),
     "lengths": ("Series of different lengths", 15),
+    "singles": ("One fit at a time, on series of 40 counts", 2),
+    "mle": ("Batched maximum likelihood", None),
 }
 
 

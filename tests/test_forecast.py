@@ -1,22 +1,16 @@
 """The core's forecast, as a caller with its own jit and vmap uses it."""
 
-import inspect
-
 import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import srmjax
-from srmjax_kernels import Counts, Status, Times, forecast, future_failures
-from tests.test_kernels import lower_for_cuda
+from srmjax_kernels import Counts, Status, forecast, future_failures
 
 TABLE = np.array([[30, 24, 17, 14, 9, 8, 5, 3], [4, 6, 5, 7, 9, 8, 12, 11], [0, 0, 1, 0, 0, 0, 0, 0]])
 DATA = Counts(np.arange(1, 9), TABLE[0], 8)
 CALLS = {
-    "binned": lambda post, x: forecast.binned(Times(np.arange(1, 9), TABLE[0], 8 + x)).counts,
-    "fit": lambda post, x: forecast.fit(DATA._replace(end=8 + x)).forms,
-    "fitted_counts": lambda post, x: forecast.fitted_counts(post),
     "growth": lambda post, x: forecast.growth(post),
     "intensity": lambda post, x: forecast.intensity(post, x).mean(),
     "reliability": lambda post, x: forecast.reliability(post, 2, x).mean(),
@@ -33,18 +27,9 @@ def posts():
         return jax.jit(fit)(np.vstack([TABLE, np.full(8, np.nan)]))
 
 
-@pytest.mark.parametrize("name", [n for n in forecast.__all__ if inspect.isfunction(getattr(forecast, n))])
-def test_a_function_lowers_for_cuda_and_refuses_float32(name, posts):
-    with jax.enable_x64(True):
-        lower_for_cuda(lambda x: jax.vmap(CALLS[name])(posts, x), np.ones(4))
-    with pytest.raises(RuntimeError, match="float64"):
-        CALLS[name](posts, 1.0)
-
-
 def test_the_core_alone_gives_the_numbers_of_assess(posts, x64):
     def answers(post):
-        names = "growth", "intensity", "reliability", "remaining", "cheapest_release"
-        ours = [value for name in names for value in jax.tree.leaves(CALLS[name](post, 1))]
+        ours = [value for call in CALLS.values() for value in jax.tree.leaves(call(post, 1))]
         return [*ours, future_failures(post, 3).mean(), post.finite], forecast.fitted_counts(post)
 
     found, fitted = jax.jit(jax.vmap(answers))(posts)

@@ -1,7 +1,5 @@
 """The nonparametric, imprecise and Jelinski-Moranda kernels, as a caller with no wrappers uses them."""
 
-import inspect
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -32,72 +30,6 @@ SIZES = {"chains": 8, "draws": 50, "warmup": 10}
 
 def key_of(seed, row=0):
     return jax.random.fold_in(jax.random.key(seed), row)
-
-
-@pytest.fixture(scope="module")
-def made():
-    """What the kernels that follow a fit take."""
-    with jax.enable_x64(True):
-        return nonparametric.posterior(PRIOR._replace(rate=GammaPrior(2, 20)), DATA), imprecise.fit(RUNS)
-
-
-def answers(law):
-    return law.mean(), law.var(), law.cdf(0.5), law.ppf(0.5)
-
-
-CALLS = {
-    nonparametric.posterior: lambda f, key, x, post, fit: (
-        f(PRIOR._replace(rate=GammaPrior(x, 9)), DATA).status
-    ),
-    nonparametric.default_rate: lambda f, key, x, post, fit: f(Counts([1, 2], [4, x], 2), 40),
-    nonparametric.faults: lambda f, key, x, post, fit: f(post).pmf(x),
-    nonparametric.remaining: lambda f, key, x, post, fit: answers(f(post)),
-    nonparametric.rate: lambda f, key, x, post, fit: answers(f(post)),
-    nonparametric.covariance: lambda f, key, x, post, fit: f(post),
-    nonparametric.reliability: lambda f, key, x, post, fit: answers(f(post, x)),
-    nonparametric.future_failures: lambda f, key, x, post, fit: answers(f(post, x)),
-    nonparametric.discovery_cdf: lambda f, key, x, post, fit: f(post, x).ppf(0.5),
-    nonparametric.mean_value: lambda f, key, x, post, fit: f(post, x, closed_form=True).mean(),
-    nonparametric.order_statistics: lambda f, key, x, post, fit: f(key, post, [x], [0.5]),
-    nonparametric.sample: lambda f, key, x, post, fit: f(key, post, 3),
-    nonparametric.predict_times: lambda f, key, x, post, fit: f(key, post, 3),
-    nonparametric.gibbs: lambda f, key, x, post, fit: f(key, post, max_failures=5, paths=True),
-    nonparametric.reweighted: lambda f, key, x, post, fit: f(post, [x] * 36).log_mass,
-    nonparametric.sample_prior: lambda f, key, x, post, fit: f(key, PRIOR._replace(rate=GammaPrior(x, 9))),
-    nonparametric.simulate_times: lambda f, key, x, post, fit: f(key, 5, x, 0.1, 8),
-    imprecise.fit: lambda f, key, x, post, fit: f(RUNS, x, form="affine").mean_bounds,
-    imprecise.cdf_bounds: lambda f, key, x, post, fit: f(fit, x),
-    imprecise.reliability_bounds: lambda f, key, x, post, fit: f(fit, x),
-    jelinski_moranda.mle: lambda f, key, x, post, fit: f(DATA, 40 * x).rate,
-    jelinski_moranda.discrete_mle: lambda f, key, x, post, fit: f([x, *RUNS]).rate,
-}
-each_function = pytest.mark.parametrize(
-    "function",
-    [
-        pytest.param(getattr(module, name), id=f"{module.__name__.split('.')[-1]}.{name}")
-        for module in (nonparametric, imprecise, jelinski_moranda)
-        for name in module.__all__
-        if inspect.isfunction(inspect.unwrap(getattr(module, name)))
-    ],
-)
-
-
-@each_function
-def test_lowers_for_cuda_under_vmap(function, made, x64):
-    """Export refuses host callbacks."""
-    call = jax.vmap(lambda *args: jax.tree.leaves(CALLS[function](function, *args)))
-    leaves, tree = jax.tree.flatten((jax.random.key(0), 1.0, *made))
-    flat = jax.jit(lambda *leaves: call(*jax.tree.unflatten(tree, leaves)))
-    assert jax.export.export(flat, platforms=["cuda"])(*(jnp.stack([x, x]) for x in leaves)).platforms == (
-        "cuda",
-    )
-
-
-@each_function
-@pytest.mark.filterwarnings("ignore:Explicitly requested dtype")
-def test_refuses_float32(function, made):
-    with pytest.raises(RuntimeError, match="float64"):
-        jax.jit(lambda *args: CALLS[function](function, *args))(jax.random.key(0), 1.0, *made)
 
 
 def test_the_nonparametric_laws_are_the_wrappers(x64):

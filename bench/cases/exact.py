@@ -90,23 +90,6 @@ def _distinct(quick: bool) -> Race:
     )
 
 
-@case("exact-single", "one warm exact Goel-Okumoto fit with an interval for omega", "one pysrat MLE", 1)
-def _single(quick: bool) -> Race:
-    from bench.datasets import musa
-
-    data = musa("sys17g")
-    theirs = pysrat.dataset(data)
-
-    def agree(interval: tuple[float, float], point: np.ndarray) -> None:
-        assert interval[0] < point[0] < interval[1]
-
-    return Race(
-        Side(lambda: models.GoelOkumoto().fit(data)["omega"].interval()),
-        Side(lambda: pysrat.fit("exp", theirs).params_),
-        agree,
-    )
-
-
 @case("exact-nuts", "inverse Gaussian on NTDS: exact", "NUTS to 4,000 effective draws", 100)
 def _nuts(quick: bool) -> Race:
     from bench.baselines import gibbs_numpyro as peer

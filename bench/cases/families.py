@@ -75,6 +75,28 @@ def _against_pysrat(name: str, draw: Callable[[int], Batch], quick: bool) -> Rac
     return Race(Side(lambda: work(batch), len(batch)), theirs, agree)
 
 
+def _one_at_a_time(name: str, quick: bool) -> Race:
+    """Both sides start from each series' counts. srmjax keeps nothing of one fit for the next."""
+    counts, family = table(64)[: 1 if quick else _LOOPED // 2], pysrat.PAIRS[name].ours
+
+    def ours() -> np.ndarray:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)
+            return np.array([omega(family(), FailureCounts(row)) for row in counts])
+
+    def agree(found: np.ndarray, points: list[float]) -> None:
+        np.testing.assert_allclose(
+            found.T, omega(family(), Batch.from_counts(table(64)))[:, : len(found)], 2e-5
+        )
+        assert np.all(np.array(points) > 0.99 * counts.sum(axis=1))
+
+    theirs = Side(
+        lambda: [pysrat.fit(name, pysrat.dataset(FailureCounts(row))).params_[0] for row in counts],
+        len(counts),
+    )
+    return Race(Side(ours, len(counts)), theirs, agree)
+
+
 def _beside_omega(name: str, ask: Callable, quick: bool) -> Race:
     batch, model = _equal(128 if quick else _SIZE), pysrat.PAIRS[name].ours()
 
@@ -94,6 +116,9 @@ _QUANTITIES = {"remaining": lambda post: post.remaining(), "reliability": lambda
 
 for name, pair in pysrat.PAIRS.items():
     case(f"family-{name}", pair.ours.__name__, _LOOP, 10, "families")(partial(_against_pysrat, name, _equal))
+    case(f"single-{name}", pair.ours.__name__, "one pysrat MLE", 0.3, "singles")(
+        partial(_one_at_a_time, name)
+    )
 for name in ("gamma", "lnorm", "lxvmin"):
     family = pysrat.PAIRS[name].ours.__name__
     for key, (draw, words) in _LENGTHS.items():

@@ -90,7 +90,7 @@ def _numba_one(quick: bool) -> Race:
     return _against_port(gibbs_numba.one_thread, quick)
 
 
-@case("gibbs-numba-all", "Gibbs on sys17, 1,024 chains", "Numba on all cores", 1)
+@case("gibbs-numba-all", "Gibbs on sys17, 1,024 chains", "Numba on all cores", 1.5)
 def _numba_all(quick: bool) -> Race:
     from bench.baselines import gibbs_numba
 

@@ -8,11 +8,16 @@ from bench.baselines import pysrat
 from bench.harness import Race, Side, case
 from srmjax import models
 
+# Every model gets the same series. Of the concave ones, many have no finite maximum under a richer curve.
+_SERIES = {
+    "concave": (models.GoelOkumoto(), {"omega": 50, "rate": 0.03}),
+    "S-shaped": (models.DelayedSShaped(), {"omega": 80, "rate": 0.08}),
+}
 
-def prepare(name: str, quick: bool) -> Race:
-    # The same series for every model: many have no finite maximum under the richer ones.
-    size, looped = (64, 2) if quick else (16_384, 48)
-    batch = models.GoelOkumoto().simulate(size, 64, {"omega": 50, "rate": 0.03}, bins=64, seed=0)
+
+def prepare(name: str, shape: str, quick: bool) -> Race:
+    (size, looped), (source, truth) = (64, 2) if quick else (8192, 24), _SERIES[shape]
+    batch = source.simulate(size, 64, truth, bins=64, seed=0)
     model, series = pysrat.PAIRS[name].ours(), [pysrat.dataset(batch[i]) for i in range(looped)]
 
     def agree(ours: np.ndarray, theirs: list[float]) -> None:
@@ -27,6 +32,7 @@ def prepare(name: str, quick: bool) -> Race:
     )
 
 
-for _name, _pair in pysrat.PAIRS.items():
-    _work = f"MLE of {_pair.ours.__name__}, series of 64 counts"
-    case(f"mle-{_name}", _work, "pysrat in a loop", target=20)(partial(prepare, _name))
+for _shape in _SERIES:
+    for _name, _pair in pysrat.PAIRS.items():
+        _work = f"{_pair.ours.__name__}, {_shape} series"
+        case(f"mle-{_name}-{_shape}", _work, "pysrat in a loop", 20, "mle")(partial(prepare, _name, _shape))

@@ -1,10 +1,13 @@
-"""Whole commands against importing JAX and running one operation."""
+"""Whole programs and commands against importing JAX and running one operation."""
 
 import json
 import os
 import subprocess
 import sys
 import tempfile
+import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,25 +24,60 @@ def _python(*args: str, cache: str = _SCRATCH.name) -> str:
     return subprocess.check_output([sys.executable, *args], env=os.environ | own, text=True)
 
 
-def _race(*command: str, failures: int, cold: bool = False) -> Race:
+def _race(args: list[str], agree: Callable[[str], bool], cold: bool) -> Race:
     def ours() -> str:
-        cache = tempfile.mkdtemp(dir=_SCRATCH.name) if cold else _SCRATCH.name
-        return _python("-m", "srmjax", *command, "--json", cache=cache)
+        return _python(*args, cache=tempfile.mkdtemp(dir=_SCRATCH.name) if cold else _SCRATCH.name)
 
-    def agree(document: str, one: str) -> None:
-        assert json.loads(document)["data"]["n_failures"] == failures and float(one) == 1
+    def both(printed: str, one: str) -> None:
+        assert agree(printed) and float(one) == 1
 
-    return Race(Side(ours), Side(lambda: _python("-c", "import jax; print(jax.numpy.exp(0.0))")), agree)
+    return Race(Side(ours), Side(lambda: _python("-c", "import jax; print(jax.numpy.exp(0.0))")), both)
+
+
+def _command(*command: str, failures: int, cold: bool = False) -> Race:
+    def agree(document: str) -> bool:
+        return json.loads(document)["data"]["n_failures"] == failures
+
+    return _race(["-m", "srmjax", *command, "--json"], agree, cold)
+
+
+def _program(table: str, cold: bool, quick: bool) -> Race:
+    """It must print the numbers that it does here, where the kernels are warm."""
+    code = f"import srmjax; data = srmjax.read('ntds'); table = {table}"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        exec(code, names := {})
+
+    def agree(printed: str) -> bool:
+        return np.allclose(json.loads(printed), names["table"].iloc[:, 0], rtol=1e-7)
+
+    return _race(
+        ["-W", "ignore", "-c", f"{code}; print(table.iloc[:, 0].tolist())"], agree, cold and not quick
+    )
+
+
+# What each computes, and the most that it may take, cold and warm, as multiples of the time of the rival.
+_PROGRAMS = {
+    "weibull": ("a Weibull fit and its summary", "srmjax.models.Weibull().fit(data).summary()", 6, 2.5),
+    "compare": ("`compare` of all 15 families", "srmjax.compare(data)", 15, 4),
+}
+for _name, (_words, _table, _if_cold, _if_warm) in _PROGRAMS.items():
+    case(f"startup-{_name}-cold", f"a new process reads `ntds`: {_words}, no cache", _JAX, 1 / _if_cold)(
+        partial(_program, _table, True)
+    )
+    case(f"startup-{_name}-warm", "the same, the second time", _JAX, 1 / _if_warm)(
+        partial(_program, _table, False)
+    )
 
 
 @case("startup-fit-warm", "`srmjax fit ntds`, whole process, warm cache", _JAX, 1 / 2)
 def _warm(quick: bool) -> Race:
-    return _race("fit", "ntds", failures=26)
+    return _command("fit", "ntds", failures=26)
 
 
 @case("startup-fit-cold", "the same, cold cache", _JAX, 1 / 5)
 def _cold(quick: bool) -> Race:
-    return _race("fit", "ntds", failures=26, cold=not quick)
+    return _command("fit", "ntds", failures=26, cold=not quick)
 
 
 @case("startup-assess", "`srmjax assess` on 1,000 failures, whole process, warm cache", _JAX, 1 / 4)
@@ -48,4 +86,4 @@ def _assess(quick: bool) -> Race:
     np.savetxt(
         path, np.sort(np.random.default_rng(0).exponential(100, 1100))[:1000], header="FT", comments=""
     )
-    return _race("assess", str(path), failures=1000)
+    return _command("assess", str(path), failures=1000)

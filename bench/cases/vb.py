@@ -63,7 +63,7 @@ def _unequal() -> tuple[models.Gamma, srmjax.FailureCounts]:
     return model, srmjax.FailureCounts(musa("sys17g").counts, ends)
 
 
-@case("vb-batch", "VB2 posterior means, 50,000 series of 64 counts, n_max 200", "Numba, same cores", 2)
+@case("vb-batch", "VB2 posterior means, 50,000 series of 64 counts, n_max 200", "Numba, same cores", 3)
 def _batch(quick: bool) -> Race:
     from bench.baselines.vb_numba import posterior_means
 
@@ -109,6 +109,22 @@ for _name, _rows in _PAPER.items():
 def _growth(quick: bool) -> Race:
     n_max = 100 if quick else 1000
     return Race(*(Side(partial(_means, *_unequal(), n)) for n in (n_max, 10 * n_max)), _same)
+
+
+@case(
+    "vb-growth-intervals",
+    "VB2's intervals for `reliability` and `remaining` on sys17g, n_max 200",
+    "n_max 10,000 (target: at most 3x)",
+    section="growth",
+)
+def _growth_of_intervals(quick: bool) -> Race:
+    model, data = _goel_okumoto("sys17g"), musa("sys17g")
+
+    def intervals(n_max: int) -> Any:
+        post = _fit(model, data, n_max)
+        return post.reliability(1).interval(), post.remaining().interval()
+
+    return Race(Side(partial(intervals, 200)), Side(partial(intervals, 10_000)), _same)
 
 
 def _exp_and_log(weights: jax.Array, nodes: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, ...]:

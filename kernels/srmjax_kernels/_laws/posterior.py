@@ -11,7 +11,7 @@ from srmjax_kernels._laws import quantities, release
 from srmjax_kernels._laws.law import Estimate, Law
 from srmjax_kernels._laws.mixture import Mixture
 from srmjax_kernels._numerics.gradients import without_gradient
-from srmjax_kernels._numerics.status import float64, one_number
+from srmjax_kernels._numerics.status import float64, one_number, require_x64
 
 Quantity = Callable[..., Law]  # (a mixture, numbers) -> a law
 
@@ -33,6 +33,7 @@ class Posterior:
 
 def remaining(post: Posterior) -> Law:
     """The number of faults not yet found, under a bounded curve."""
+    require_x64()
     if not post.mixture().curve.bounded:
         raise ValueError("an unbounded curve has no finite number of faults: ask for future_failures")
     return post.law(quantities.remaining)
@@ -86,6 +87,7 @@ def typical_values(post: Posterior, n: int) -> Array:
 
     They are nodes or draws, with the scale at its mean given the rest. Use them to check a likelihood.
     """
+    require_x64()
     _, _, weights, theta, shape, log_rate = without_gradient("typical_values", post.mixture())
     shares, *columns = jnp.broadcast_arrays(weights.values, shape * jnp.exp(-log_rate), *theta)
     levels = (jnp.arange(n) + 0.5) / n

@@ -1,0 +1,162 @@
+"""A call of every public kernel, on one row of a batch. The tests and `gpu-check` share them."""
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import srmjax_kernels as kernels
+from srmjax_kernels import Counts, GammaPrior, Model, Times, forecast, imprecise, nonparametric
+from srmjax_kernels.families import GAMMA, GOEL_OKUMOTO, MUSA_OKUMOTO, WEIBULL
+
+_NEVER_TRACED = {"default_prior", "lattice_sizes", "nuts_target"}
+
+
+class Row(NamedTuple):
+    """All that a call may take. Each differs from row to row."""
+
+    key: Any
+    x: Any
+    counts: Counts  # 40 of them
+    times: Times
+    runs: Any
+    model: Model  # Goel-Okumoto's
+    weibull: Model
+    post: Any  # the exact posterior of `weibull`
+    target: Any
+    forecast: Any
+    prior: nonparametric.Prior
+    beta_stacy: Any  # the posterior of `prior`
+    imprecise: Any
+
+
+@cache
+def _row() -> Row:
+    counts = Counts(np.arange(1.0, 41), np.ones(40), 40.0)
+    model = Model(GOEL_OKUMOTO, GammaPrior(10.0, 0.2), (GammaPrior(10.0, 300.0),), maybe_improper=False)
+    prior = nonparametric.Prior(2.0, GammaPrior(2.0, 20.0), np.zeros(64))
+
+    def row() -> Row:
+        times, runs, weibull = Times(*counts), counts.ends, kernels.default_model(WEIBULL, counts)
+        fits = forecast.fit(counts), prior, nonparametric.posterior(prior, times), imprecise.fit(runs)
+        post = kernels.posterior(weibull, counts)
+        return Row(jax.random.key(0), 1.0, counts, times, runs, model, weibull, post, target, *fits)
+
+    with jax.enable_x64(True):
+        target = kernels.nuts_target(model, counts)
+        return jax.eval_shape(row)
+
+
+def rows(size: int, **placement: Any) -> Row:
+    """The shapes of so many rows."""
+    return jax.tree.map(lambda x: jax.ShapeDtypeStruct((size, *x.shape), x.dtype, **placement), _row())
+
+
+def _answers(law: kernels.Law) -> Any:
+    return law.mean(), law.var(), law.cdf(0.5), law.ppf(0.9)
+
+
+def _pair(tree: Any) -> Any:
+    return jax.tree.map(lambda leaf: jnp.stack([leaf, leaf]), tree)
+
+
+# Each takes the kernel and a Row.
+_CALLS: dict[str, Callable[[Any, Row], Any]] = {
+    "beta_stacy_increments": lambda f, r: f(r.key, r.x, 0.5, 1e-7, 10),
+    "compress_times": lambda f, r: f(r.times, 8),
+    "compression_error": lambda f, r: f(WEIBULL, (r.x, 9), r.times, r.times._replace(times=r.runs)),
+    "conjugate_gibbs": lambda f, r: f(r.key, r.model, r.times, 8, 10),
+    "conjugate_start": lambda f, r: f(r.model, r.counts),
+    "default_model": lambda f, r: f(WEIBULL, r.counts),
+    "default_span": lambda f, r: f(MUSA_OKUMOTO, r.counts),
+    "exact": lambda f, r: f(r.weibull, r.counts),
+    "expected_counts": lambda f, r: f(WEIBULL, 50, (r.x, 2), r.counts.ends),
+    "fitted_shares": lambda f, r: f(r.post, [1, 2]),
+    "from_draws": lambda f, r: f(r.model, r.counts, r.x * np.ones((2, 8))).sample(r.key, 3),
+    "future_failures": lambda f, r: f(r.post, r.x).ppf(0.9),
+    "gibbs": lambda f, r: f(r.key, r.weibull, r.counts, 8, 10),
+    "intensity": lambda f, r: f(r.post, r.x).cdf(1),
+    "laplace_posterior": lambda f, r: f(r.model, r.counts).sample(r.key, 3),
+    "log_constant": lambda f, r: f(r.counts),
+    "log_evidence": lambda f, r: f(r.model, r.counts),
+    "log_incomplete_gamma": lambda f, r: f(r.x, r.runs),
+    "log_likelihood": lambda f, r: f(GAMMA, 50.0, (r.x, 0.1), r.counts),
+    "loses_digits": lambda f, r: f(WEIBULL, (r.x, 9), r.counts),
+    "mean_field_posterior": lambda f, r: f(r.model, r.counts).sample(r.key, 3),
+    "mean_value": lambda f, r: f(r.post, r.x).ppf(0.9),
+    "mle": lambda f, r: f(WEIBULL, r.counts),
+    "mtbf": lambda f, r: f(r.post, r.x).mean(),
+    "nuts": lambda f, r: f(r.key, r.target, 10, 10),
+    "parameter": lambda f, r: f(r.post, 1).ppf(0.9),
+    "posterior": lambda f, r: kernels.parameter(f(r.weibull, r.counts), 0).ppf(0.9),
+    "posterior_mode": lambda f, r: f(r.model, r.counts),
+    "prior_deviance": lambda f, r: f(r.model.scale, r.x),
+    "prior_share": lambda f, r: f(r.model.scale, r.x, r.x),
+    "release_time": lambda f, r: f(r.post, 0.9, r.x).ppf(0.9),
+    "reliability": lambda f, r: f(r.post, r.x).ppf(0.9),
+    "remaining": lambda f, r: (f(r.post).pmf(3), f(r.post).ppf(0.9)),
+    "sample_gamma": lambda f, r: f(r.key, r.x),
+    "sample_log_gamma": lambda f, r: f(r.key, r.x),
+    "sample_poisson": lambda f, r: f(r.key, r.x),
+    "sample_prior": lambda f, r: f(r.key, r.model.scale),
+    "sample_truncated_gamma": lambda f, r: f(r.key, r.x, 1.0, 2.0),
+    "shared_lattice": lambda f, r: f(*_pair((r.weibull, r.counts))),
+    "simulate_counts": lambda f, r: f(r.key, WEIBULL, 50, (r.x, 2), r.counts.ends),
+    "simulate_next_times": lambda f, r: f(r.key, WEIBULL, 5, (r.x, 2), 3, size=3),
+    "simulate_times": lambda f, r: f(r.key, WEIBULL, 5, (r.x, 2), 3, size=8),
+    "typical_values": lambda f, r: f(r.post, 4),
+    "variational": lambda f, r: f(r.model, r.counts),
+    "vb_posterior": lambda f, r: kernels.reliability(f(r.model, r.counts), r.x).ppf(0.9),
+    "forecast.binned": lambda f, r: f(r.times),
+    "forecast.cheapest_release": lambda f, r: f(r.forecast, r.x, 2, 22, 24),
+    "forecast.fit": lambda f, r: f(r.counts).forms,
+    "forecast.fitted_counts": lambda f, r: f(r.forecast),
+    "forecast.growth": lambda f, r: f(r.forecast),
+    "forecast.intensity": lambda f, r: f(r.forecast, r.x).mean(),
+    "forecast.reliability": lambda f, r: f(r.forecast, 2, r.x).mean(),
+    "forecast.remaining": lambda f, r: f(r.forecast).mean(),
+    "imprecise.cdf_bounds": lambda f, r: f(r.imprecise, r.x),
+    "imprecise.fit": lambda f, r: f(r.runs, r.x, form="affine").mean_bounds,
+    "imprecise.reliability_bounds": lambda f, r: f(r.imprecise, r.x),
+    "jelinski_moranda.discrete_mle": lambda f, r: f(r.runs),
+    "jelinski_moranda.mle": lambda f, r: f(r.times, 40 * r.x),
+    "nonparametric.covariance": lambda f, r: f(r.beta_stacy),
+    "nonparametric.default_rate": lambda f, r: f(r.counts, 100),
+    "nonparametric.discovery_cdf": lambda f, r: f(r.beta_stacy, r.x).ppf(0.5),
+    "nonparametric.faults": lambda f, r: f(r.beta_stacy).pmf(r.x),
+    "nonparametric.future_failures": lambda f, r: _answers(f(r.beta_stacy, r.x)),
+    "nonparametric.gibbs": lambda f, r: f(r.key, r.beta_stacy, 8, 10, max_failures=40, paths=True),
+    "nonparametric.mean_value": lambda f, r: f(r.beta_stacy, r.x, closed_form=True).mean(),
+    "nonparametric.order_statistics": lambda f, r: f(r.key, r.beta_stacy, [r.x], [0.5]),
+    "nonparametric.posterior": lambda f, r: f(r.prior, r.times).status,
+    "nonparametric.predict_times": lambda f, r: f(r.key, r.beta_stacy, 3),
+    "nonparametric.rate": lambda f, r: _answers(f(r.beta_stacy)),
+    "nonparametric.reliability": lambda f, r: _answers(f(r.beta_stacy, r.x)),
+    "nonparametric.remaining": lambda f, r: _answers(f(r.beta_stacy)),
+    "nonparametric.reweighted": lambda f, r: f(r.beta_stacy, r.x * np.ones(64)).log_mass,
+    "nonparametric.sample": lambda f, r: f(r.key, r.beta_stacy, 3),
+    "nonparametric.sample_prior": lambda f, r: f(r.key, r.prior),
+    "nonparametric.simulate_times": lambda f, r: f(r.key, 5, r.x, 0.1, 8),
+}
+
+
+def _functions(module: Any, prefix: str = "") -> dict[str, Any]:
+    found = {}
+    for name in set(module.__all__) - _NEVER_TRACED:
+        if inspect.ismodule(value := getattr(module, name)):
+            found |= _functions(value, f"{name}.")
+        elif inspect.isfunction(inspect.unwrap(value)):
+            found[prefix + name] = value
+    return found
+
+
+KERNELS = dict(sorted(_functions(kernels).items()))
+
+
+def over_rows(name: str) -> Any:
+    """The kernel's call, jitted, for `rows`. Every kernel in KERNELS must have one."""
+    return jax.jit(jax.vmap(lambda row: jax.tree.leaves(_CALLS[name](KERNELS[name], row))))

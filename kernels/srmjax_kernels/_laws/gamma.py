@@ -164,9 +164,12 @@ class Survival(_OnGamma):
     @implicit
     def estimate_ppf(self, q: Array) -> Estimate:
         log_x, error = self._condensed(1 - q, _BINS)._log_quantile(q, upper=True)
-        # Close to 1, even a rough X gives the quantile to many digits.
         x = jnp.exp(log_x)
-        return jnp.exp(-x), jnp.where(log_x < -16, 0.0, error * jnp.sqrt(jnp.minimum(2 * x, 1.0)))
+        # Close to 1, even a rough X gives the quantile to many digits. Only a condensed law's error is
+        # relative to its tail, and so tells how rough.
+        if self.weights.condense:
+            error *= jnp.sqrt(jnp.minimum(2 * x, 1.0))
+        return jnp.exp(-x), jnp.where(log_x < -16, 0.0, error)
 
 
 @pytree

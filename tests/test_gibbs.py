@@ -231,7 +231,7 @@ def test_a_model_with_nothing_free_is_refused():
         models.GoelOkumoto(30, 0.01).fit(NTDS, "gibbs")
 
 
-@pytest.mark.parametrize("fit", ["models.GoelOkumoto(omega=30)", "models.GoelOkumoto(rate=Gamma(99, 5e3))"])
+@pytest.mark.parametrize("fit", ["models.GoelOkumoto(omega=30)", "models.GoelOkumoto(rate=Gamma(99, 1e4))"])
 @pytest.mark.slow
 def test_draws_do_not_depend_on_the_number_of_devices(fit, tmp_path):
     draws = f"{fit}.fit(srmjax.read('ntds'), 'gibbs', chains=96)._chains()['rate']"

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import srmjax_kernels as k
-from srmjax import Batch, FailureCounts, FailureTimes, models, priors
+from srmjax import Batch, FailureCounts, FailureTimes, FitWarning, models, priors
 from srmjax_kernels import Counts, GammaPrior, LogNormalPrior, Model, Reason, Status, Times, families
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -50,7 +50,9 @@ def test_mle_gives_the_wrappers_numbers(family):
 @pytest.mark.slow
 def test_posterior_mode_gives_the_wrappers_numbers():
     model = models.Weibull(priors.Gamma(3, 0.1), priors.LogNormal(0, 0.5), priors.Gamma(4, 1))
-    assert_same(each_row(lambda data: k.posterior_mode(MODEL, data)), model.map(Batch.from_counts(TABLE)))
+    with pytest.warns(FitWarning, match="prior of omega conflicts"):  # with millions of failures, say
+        fit = model.map(Batch.from_counts(TABLE))
+    assert_same(each_row(lambda data: k.posterior_mode(MODEL, data)), fit)
 
 
 def test_laplaces_evidence_from_scipys_densities():

@@ -159,6 +159,7 @@ def test_counts_of_different_lengths():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the prior of sdlog conflicts")  # with one log, which has no finite MLE
 def test_times_with_different_ends_and_explicit_priors():
     model = models.LogNormal(priors.Gamma(4, 0.04), priors.Normal(3, 1), priors.Gamma(3, 3))
     agrees_with_single_fits(model, _times(160), range(8))

@@ -1,16 +1,20 @@
 """Variational Bayes against the paper's values, plain substitution in SciPy, and its own draws."""
 
 import warnings
+from dataclasses import replace
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
+import srmjax_kernels as kernels
 from bench.baselines import vb_scipy
 from bench.datasets import musa
-from srmjax import Batch, DataError, FailureCounts, FailureTimes, FitWarning, models
+from srmjax import Batch, DataError, FailureCounts, FailureTimes, FitWarning, models, read
 from srmjax.priors import Gamma
 
 OMEGA, RATE = (10, 0.2), (10, 300)
@@ -249,3 +253,36 @@ def test_any_unit_of_time_gives_the_same_answers(unit):
     np.testing.assert_allclose(other["omega"].interval(), one["omega"].interval(), rtol=1e-9)
     np.testing.assert_allclose(np.multiply(other["rate"].interval(), unit), one["rate"].interval(), rtol=1e-9)
     assert other.log_evidence + 5 * np.log(unit) == pytest.approx(one.log_evidence, rel=1e-12)
+
+
+def _thin_and_whole(post):
+    def answers(post):
+        found = []
+        for law in (kernels.reliability(post, 10.0), kernels.mean_value(post, 1e7)):
+            found += [law.estimate_moments(), *map(law.estimate_ppf, (1e-3, 0.025, 0.5, 0.975))]
+        found += map(law.estimate_log_mgf, map(np.float64, (-1, 0.01)))
+        return jax.tree.map(lambda *parts: jnp.hstack(parts), *(jnp.broadcast_arrays(*x) for x in found))
+
+    return answers(post), answers(replace(post, may_thin=False))
+
+
+@pytest.mark.parametrize(
+    ("shape", "omega", "rate", "n_max"),
+    [
+        (1, (1, 0.01), (1, 250), 4000),
+        (1, (1, 1e-4), (1, 1e4), 1500),  # the cap cuts through the bulk
+        (1, (1e6, 1e3), (1, 250), 4000),  # the total is as narrow as it can be
+        (0.1, (1, 0.001), (1, 250), 4000),
+        (0.3, (1e5, 100), (1, 250), 4000),
+        (8, (2, 0.001), (1, 25), 4000),
+    ],
+)
+@slow
+def test_a_few_factors_stand_in_for_thousands(x64, shape, omega, rate, n_max):
+    log, (omega, rate) = read("ntds"), (kernels.GammaPrior(*map(float, x)) for x in (omega, rate))
+    model = kernels.Model(kernels.families.GAMMA, omega, (float(shape), rate), maybe_improper=False)
+    post = kernels.vb_posterior(model, kernels.Times(log.times, np.ones(26), log.end), 4095, n_max=n_max)
+    (found, error), (expected, _) = map(np.array, jax.jit(_thin_and_whole)(post))
+    trusted = error < kernels.TOLERANCE
+    assert trusted.sum() >= len(trusted) / 2 and len(post.mixture().log_rate) < 300 * 48
+    np.testing.assert_allclose(found[trusted], expected[trusted], rtol=2e-8)

@@ -45,9 +45,11 @@ def _attempt(
         arguments = *group.take(index), n_max[group.block.rows[index]]
         return rowwise(_kernel, *arguments, elements=2 * cost, width=width, whole=whole)
 
-    # A batch skips the factors until they are asked for. One data set would only compile twice.
-    table = map_rows(lambda index: run(index, len(places) == 1)[1], places, cost)
-    return table, lambda index: run(index, True)[0]
+    if len(places) == 1:
+        posterior, table = map_rows(lambda index: run(index, True), places, cost)
+        return table, lambda _: posterior
+    # A batch skips the factors until they are asked for.
+    return map_rows(lambda index: run(index, False)[1], places, cost), lambda index: run(index, True)[0]
 
 
 def _part(group: BlockWithModel, places: Rows, posteriors: Callable[[Rows], Any], width: int) -> Recipe:

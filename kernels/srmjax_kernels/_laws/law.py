@@ -141,7 +141,10 @@ class Amended(Law):
     amended: tuple[str, ...] = field(metadata={"static": True})  # those questions
 
     def part_for(self, question: str) -> Law:
-        return self if question in self.amended else self.bulk
+        return self if question in self.amended else self.bulk.part_for(question)
+
+    def estimate_moments(self) -> Estimate:
+        return self.bulk.estimate_moments()
 
     def estimate_cdf(self, x: Array) -> Estimate:
         return self.bulk.estimate_cdf(x)

@@ -4,9 +4,10 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from srmjax_kernels._numerics.chebyshev import TimeAxis
+from srmjax_kernels._numerics.gauss import gauss_rule
 from srmjax_kernels._numerics.status import float64
 from srmjax_kernels._process.curve import Curve, Theta
 from srmjax_kernels._process.likelihood import Times, data_term, n_failures
@@ -36,22 +37,8 @@ def compression_error(curve: Curve, theta: Theta, data: Times, compressed: Times
 
 
 def _gauss_rule(times: Array, counts: Array, end: Array, size: int) -> tuple[Array, Array]:
-    """By Golub and Welsch's method."""
-    first, total = jnp.min(jnp.where(counts > 0, times, end)), counts.sum()
-    axis = TimeAxis.between(first, jnp.max(jnp.where(counts > 0, times, 0)))
-    x = axis.place(times)
-
-    def lanczos(state: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
-        current, previous, below = state
-        following = x * current - below * previous
-        diagonal = following @ current
-        following -= diagonal * current
-        below = jnp.linalg.norm(following)
-        below = jnp.where(below < 1e-10, 0.0, below)  # ties have exhausted the times
-        return (following / jnp.where(below > 0, below, jnp.inf), current, below), (diagonal, below)
-
-    start: tuple[Array, ...] = jnp.sqrt(counts / jnp.maximum(total, 1)), jnp.zeros_like(x), jnp.zeros(())
-    diagonal, below = lax.scan(lanczos, start, length=size)[1]
-    places, vectors = jnp.linalg.eigh(jnp.diag(diagonal) + jnp.diag(2 * below[:-1], -1))  # it symmetrises
-    weights = vectors[0] ** 2
-    return axis.time(places), total * jnp.where(weights > 1e-20, weights, 0)
+    axis = TimeAxis.between(
+        jnp.min(jnp.where(counts > 0, times, end)), jnp.max(jnp.where(counts > 0, times, 0))
+    )
+    places, weights = gauss_rule(axis.place(times), counts, size)
+    return axis.time(places), weights

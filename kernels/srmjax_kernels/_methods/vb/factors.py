@@ -1,5 +1,7 @@
 """The form of a variational posterior, a mixture of products of two gamma laws, and what follows from it."""
 
+import math
+from functools import partial
 from typing import NamedTuple, Self
 
 import jax
@@ -12,7 +14,8 @@ from srmjax_kernels._laws.gamma import GammaMixture, Poissons
 from srmjax_kernels._laws.law import Amended, Estimate, Table, exactly
 from srmjax_kernels._laws.mixture import Mixture, Weights
 from srmjax_kernels._methods.vb.fixed_point import GammaType
-from srmjax_kernels._numerics.elementary import log, log1p
+from srmjax_kernels._numerics.elementary import log, log1p, polynomial
+from srmjax_kernels._numerics.gauss import gauss_rule
 from srmjax_kernels._numerics.gradients import without_gradient
 from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.special import lgamma, log_rising
@@ -23,6 +26,11 @@ from srmjax_kernels._process.model import POINT_MASS
 
 # The rules for each factor's rate: their nodes, and how far the log density has dropped at their ends.
 RULES = ((48, 30.0), (160, 40.0), (512, 60.0))
+_WHOLE_BLOCKS, _PER_BLOCK = (
+    4,
+    8,
+)  # in `thinned`: the blocks that are kept whole, and the nodes of each other one
+_NEIGHBOURS = np.arange(-2, 4)
 
 
 class Factors(NamedTuple):
@@ -94,6 +102,35 @@ class Mtbf(Amended):
         terms = jnp.where(q.weights > 0, terms + log(q.weights), -jnp.inf)
         first, second = jnp.where(exists, jnp.exp(log_sum(terms, jnp.ones(()))), jnp.inf)
         return exactly(jnp.stack([first, jnp.where(second < jnp.inf, second - first**2, jnp.inf)]))
+
+
+def thinned(q: Factors) -> Factors:
+    """About 4 sqrt(n) factors that stand in for n, in any quantity of omega and the rate.
+
+    With r faults left, omega spreads over sqrt(r) or more, so such a quantity's law is smooth in r on that
+    scale. Block j runs from r = 4 j^2, which makes it 4 sqrt(r) long, and gets the Gauss rule of its weights.
+    """
+    width = len(q.weights)
+    edges = 4 * np.arange(_WHOLE_BLOCKS, math.isqrt(width) // 2 + 1)[:, None] ** 2
+    first, lengths = edges[:-1], np.diff(edges, axis=0)
+    steps = jnp.arange(lengths.max())
+    masses = jnp.where(steps < lengths, q.weights.at[first + steps].get(mode="clip"), 0.0)
+    places, weights = jax.vmap(partial(gauss_rule, size=_PER_BLOCK))(2 * steps / lengths - 1, masses)
+    r = (first + (places + 1) * lengths / 2).ravel()
+
+    cells = jnp.minimum(r.astype(int), width - 1 - _NEIGHBOURS[-1])
+    through = (
+        np.linalg.inv(np.vander(_NEIGHBOURS, increasing=True)) @ q.log_rate_mean[_NEIGHBOURS[:, None] + cells]
+    )
+    whole = slice(first[0, 0])
+    unfound = jnp.append(q.unfound[whole], r)
+    return q._replace(
+        weights=jnp.append(q.weights[whole], weights),
+        unfound=unfound,
+        omega_shape=q.omega_shape[0] + unfound,
+        rate_shape=q.rate_shape[0] + q.k * unfound,
+        log_rate_mean=jnp.append(q.log_rate_mean[whole], polynomial(list(through), r - cells)),
+    )
 
 
 def mixture(q: Factors, level: int) -> Mixture:

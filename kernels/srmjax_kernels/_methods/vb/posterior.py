@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from srmjax_kernels._laws import quantities
-from srmjax_kernels._laws.law import Estimate, Law, exactly
+from srmjax_kernels._laws.law import Amended, Estimate, Law, exactly
 from srmjax_kernels._laws.mixture import Mixture
 from srmjax_kernels._laws.posterior import Quantity
 from srmjax_kernels._methods.base import ModelPosterior
@@ -29,13 +29,20 @@ class VariationalPosterior(ModelPosterior):
     summary: every_total.Summary
     poisson: bool = field(metadata={"static": True})  # the one factor's `unfound` is a Poisson mean
     level: int = field(metadata={"static": True})
+    may_thin: bool = field(default=True, metadata={"static": True})
+
+    @property
+    def _thins(self) -> bool:
+        """Whether a few factors stand in for many in a derived quantity. The finest level keeps them all."""
+        many = self.q.weights.shape[-1] > every_total.WIDTHS[0]
+        return self.may_thin and many and self.level + 1 < len(factors.RULES)
 
     @property
     def log_evidence(self) -> Array:  # type: ignore[override]
         return jnp.where(self.model.proper(), self.summary.elbo + log_constant(self.data), jnp.nan)
 
     def mixture(self) -> Mixture:
-        return factors.mixture(self.q, self.level)
+        return factors.mixture(factors.thinned(self.q) if self._thins else self.q, self.level)
 
     def sample(self, key: Array, n: int) -> Array:
         return factors.draw(key, self.q, n)
@@ -52,7 +59,10 @@ class VariationalPosterior(ModelPosterior):
         if quantity is quantities.mtbf:
             return factors.Mtbf(self._bulk(quantity, *arguments), ("moments",), self.q, *arguments)
         law = super().law(quantity, *arguments)
-        return replace(law, proper=self.summary.omitted < 1) if isinstance(law, WithTails) else law
+        if not isinstance(law, WithTails):
+            return law
+        law = replace(law, proper=self.summary.omitted < 1)
+        return _Thinned(law, ("log_mgf",), replace(self, may_thin=False)) if self._thins else law
 
     def _bulk(self, quantity: Quantity, *arguments: Array) -> Law:
         known: dict[Quantity, Quantity] = {
@@ -61,6 +71,17 @@ class VariationalPosterior(ModelPosterior):
             quantities.remaining: factors.poisson_unfound if self.poisson else factors.unfound,
         }
         return known[quantity](self.q) if quantity in known else super()._bulk(quantity, *arguments)
+
+
+@pytree
+class _Thinned(Amended):
+    """E exp(t X) can rest on totals far out in the tail, so it is taken over the `whole` posterior."""
+
+    bulk: WithTails
+    whole: VariationalPosterior
+
+    def estimate_log_mgf(self, t: Array) -> Estimate:
+        return self.whole.law(self.bulk.quantity, *self.bulk.arguments).estimate_log_mgf(t)
 
 
 @partial(jax.jit, static_argnames=("unfound", "level"))

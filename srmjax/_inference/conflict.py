@@ -35,7 +35,7 @@ def conflict(
 ) -> str | None:
     """What to say of the priors that conflict with the data, if any do. Rows that have `failed` are skipped.
 
-    `typical(wanted)` gives [rows, the scale and each parameter, values] that a result favours.
+    `typical(wanted)` gives [those rows, the scale and each parameter, values] that a result favours.
     """
     spec, batch = problem.spec, problem.batch
     suspicion = _suspicion(problem, moments, allowance=2 * np.log(problem.size))
@@ -45,7 +45,7 @@ def conflict(
     rows = np.sort(rows[np.argsort(-worst[rows])[:_MOST_TESTED]])
     suspects = ModelAndData(spec, batch[rows])
     best = point.estimate(suspects, priors=False)
-    values = typical(np.isin(np.arange(problem.size), rows))[rows]
+    values = typical(np.isin(np.arange(problem.size), rows))
     given = [name for name in spec.free if spec.priors[name] is not None]
     blocks = [group.raw.off_zero() for group in suspects.groups]
     reached = map_blocks(_log_likelihood, blocks, values, cost=values.shape[2], curve=spec.curve, elements=1)
@@ -79,7 +79,7 @@ def reviewed(problem: ModelAndData, mode: PointFit) -> PointFit:
     with np.errstate(over="ignore"):
         moments = np.stack([values, errors**2, np.zeros_like(errors)], axis=2)[:, places]
     failed = ~np.isin(np.ravel(mode.status), ("ok", "boundary"))
-    if not (message := conflict(problem, failed, moments, lambda _: values[..., None])):
+    if not (message := conflict(problem, failed, moments, lambda wanted: values[wanted, :, None])):
         return mode
     warn(message)
     return replace(mode, notes=(message,))

@@ -29,12 +29,13 @@ _VALUES = 16
 
 
 def typical(source: LazyPosteriors, wanted: np.ndarray | None = None) -> Floats:
-    """[rows, the scale and each parameter, values]: points that stand for each posterior."""
+    """[rows, the scale and each parameter, values]: points for each posterior, or each wanted one."""
 
     def query(post: Any, rows: Rows) -> Any:
-        return on_nodes(typical_values, post, n=_VALUES), np.zeros(len(rows))
+        return on_nodes(typical_values, post, each=_VALUES, n=_VALUES), np.zeros(len(rows))
 
-    return np.where(source.failed[:, None, None], np.nan, source.refine(query, wanted)[0])
+    rows = slice(None) if wanted is None else wanted
+    return np.where(source.failed[rows, None, None], np.nan, source.refine(query, wanted)[0][rows])
 
 
 def faithfully(

@@ -74,7 +74,7 @@ def _part(group: BlockWithModel, places: Rows, outer: int, pooled: bool) -> Reci
         if lattice:
             return rowwise(_on_shared, *group.take(places[index], same_end), *lattice, compact=True)
         level -= len(shared)
-        elements = own[level] * block.width if free < 2 else None
+        elements = own[level] * block.width
         return rowwise(
             _on_own, *group.take(places[index]), np.full(len(index), outer), elements=elements, level=level
         )

@@ -93,7 +93,7 @@ class ModelAndData:
 
         # On a plane the parameters' moments are costly, so a batch has them only to check a given prior.
         given = [self.spec.priors[name] for name in self.spec.free_theta]
-        all_moments = len(given) < 2 or not self.shape or any(given)
+        all_moments = len(given) < 2 or self.size == 1 or any(given)
 
         def query(post: Any, rows: Rows) -> Any:
             return on_nodes(_outcome, post, all_moments=all_moments), np.zeros(len(rows))

@@ -28,10 +28,10 @@ class Linex(NamedTuple):
     risk: Values
 
 
-def on_nodes(kernel: Callable[..., Any], state: Any, *args: Any, **static: Any) -> Any:
-    """`rowwise` for a kernel that passes over a posterior's nodes or draws a few times."""
+def on_nodes(kernel: Callable[..., Any], state: Any, *args: Any, each: int = 1, **static: Any) -> Any:
+    """`rowwise` for a kernel that makes a few passes over `each` values at every node or draw."""
     nodes = max(leaf.size // len(leaf) for leaf in jax.tree.leaves(state))
-    return rowwise(kernel, state, *args, elements=nodes, **static)
+    return rowwise(kernel, state, *args, elements=each * nodes, **static)
 
 
 def picklable(method: _Method) -> _Method:

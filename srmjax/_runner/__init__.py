@@ -3,7 +3,7 @@
 from srmjax._runner.blocks import map_blocks
 from srmjax._runner.chunks import WHOLE_CORE, Rows, keys, map_rows
 from srmjax._runner.cluster import map_pieces
-from srmjax._runner.compile import rowwise
+from srmjax._runner.compile import rowwise, run_once
 from srmjax._runner.posteriors import LazyPosteriors, Recipe
 from srmjax._runner.progress import progress, progress_lines
 from srmjax._runner.settings import own_settings
@@ -24,4 +24,5 @@ __all__ = [
     "progress",
     "progress_lines",
     "rowwise",
+    "run_once",
 ]

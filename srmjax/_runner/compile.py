@@ -2,7 +2,9 @@
 
 import gc
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from threading import Lock
@@ -31,7 +33,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "xla_cpu_parallel_codegen_split_count": 1,
     },
 }
-_SMALL = 4096
+_small = ContextVar("small", default=2**12)  # the most elements in a call that is compiled as "small"
+_SMALL_IF_ONCE = 2**18
 _MAPPINGS, _MOST_MAPPINGS = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_count")
 _gates: dict[int, Lock] = {}
 _called: set[int] = set()
@@ -54,7 +57,7 @@ def rowwise(
     """
     leaves, structure = jax.tree.flatten(args)
     rows, devices = max(map(len, leaves)), jax.local_device_count()
-    size = "whole" if all_cores else "small" if elements and rows * elements <= _SMALL else "chunk"
+    size = "whole" if all_cores else "small" if elements and rows * elements <= _small.get() else "chunk"
     name = kernel, tuple(static.items()), devices > 1 and rows % devices == 0, size, compact
 
     def run() -> Any:
@@ -72,6 +75,16 @@ def rowwise(
                 _called.add(call)
                 return result
     return run()
+
+
+@contextmanager
+def run_once() -> Iterator[None]:
+    """For work that calls each of its kernels once or twice, so that only large ones repay optimising."""
+    before = _small.set(_SMALL_IF_ONCE)
+    try:
+        yield
+    finally:
+        _small.reset(before)
 
 
 def _make_room() -> None:

@@ -11,7 +11,7 @@ from srmjax._data import Data
 from srmjax._errors import DataError, FitWarning, held_warnings
 from srmjax._inference.faithful import LOST_DIGITS
 from srmjax._inference.model_and_data import ModelAndData
-from srmjax._runner import in_threads, progress
+from srmjax._runner import in_threads, progress, run_once
 from srmjax.checks._arguments import one_log, parametric
 from srmjax.checks._prequential import log_mass, observations, on_prefixes
 from srmjax.checks._u_plot import u_plot
@@ -46,7 +46,7 @@ def compare(data: Data, candidates: Iterable[NHPP] | Mapping[str, NHPP] | None =
     start = min(int(np.searchsorted(np.cumsum(counts), data.n_failures / 2)) + 1, len(counts) - 1)
     rows: list[Row] = []
     # The table has a place for the warnings.
-    with held_warnings(FitWarning), progress(len(named), "models to compile and fit") as report:
+    with held_warnings(FitWarning), run_once(), progress(len(named), "models to compile and fit") as report:
         # A first run is mostly compiling, which releases the interpreter's lock.
         for row in in_threads(lambda model: _row(model, data, start), list(named.values())):
             rows.append(row)

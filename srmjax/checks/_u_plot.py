@@ -8,7 +8,8 @@ from srmjax._batch import as_batch
 from srmjax._data import FailureCounts, FailureTimes
 from srmjax._errors import DataError
 from srmjax._inference.posterior import CurvePosterior
-from srmjax._runner import LazyPosteriors, Rows, rowwise
+from srmjax._posterior.marginal import on_nodes
+from srmjax._runner import LazyPosteriors, Rows
 from srmjax._validate import Floats
 from srmjax.checks._arguments import one_log
 from srmjax_kernels import fitted_shares
@@ -89,7 +90,9 @@ def _shares(posteriors: LazyPosteriors, times: Floats, end: float) -> Floats:
     chunks = np.append(knots, np.full(_CHUNK - len(knots) % _CHUNK, end)).reshape(-1, 1, _CHUNK)
 
     def query(post: Any, _: Rows) -> Any:
-        means, errors = zip(*(rowwise(fitted_shares, post, chunk) for chunk in chunks), strict=True)
+        means, errors = zip(
+            *(on_nodes(fitted_shares, post, chunk, each=_CHUNK) for chunk in chunks), strict=True
+        )
         return np.concatenate(means, axis=1), np.max(errors, axis=0) ** 2  # a plot needs only a few digits
 
     shares = np.minimum(posteriors.evaluate(query, "the u-plot")[0, : len(knots)], 1)

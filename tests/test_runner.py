@@ -152,6 +152,17 @@ def test_a_first_compilation_shows_on_a_terminal(shown, monkeypatch, capsys):
     assert said
 
 
+def test_work_goes_on_if_no_thread_can_show_it(shown, monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr("threading.Thread.start", refuse)
+    lines = []
+    with progress_lines(lines.append), progress(3) as report:
+        report(3)
+    assert not lines
+
+
 def test_a_log_gets_plain_lines(shown, capsys):
     lines = []
     with progress_lines(lines.append), progress(5000) as report:

@@ -66,12 +66,14 @@ def progress(
         return
     watcher = Thread(target=show, args=(work, patience), daemon=True)
     try:
-        watcher.start()
+        with suppress(RuntimeError):  # there is no thread to spare
+            watcher.start()
         yield work.report
     finally:
         work.over.set()
         try:
-            watcher.join()  # so that the bar is gone before anything else is printed
+            if watcher.is_alive():
+                watcher.join()  # so that the bar is gone before anything else is printed
         finally:
             _on_show.release()
 

@@ -1,17 +1,13 @@
 """Variational Bayes against the paper's values, plain substitution in SciPy, and its own draws."""
 
 import warnings
-from dataclasses import replace
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-import srmjax_kernels as kernels
 from bench.baselines import vb_scipy
 from bench.datasets import musa
 from srmjax import Batch, DataError, FailureCounts, FailureTimes, FitWarning, models, read
@@ -255,34 +251,45 @@ def test_any_unit_of_time_gives_the_same_answers(unit):
     assert other.log_evidence + 5 * np.log(unit) == pytest.approx(one.log_evidence, rel=1e-12)
 
 
-def _thin_and_whole(post):
-    def answers(post):
-        found = []
-        for law in (kernels.reliability(post, 10.0), kernels.mean_value(post, 1e7)):
-            found += [law.estimate_moments(), *map(law.estimate_ppf, (1e-3, 0.025, 0.5, 0.975))]
-        found += map(law.estimate_log_mgf, map(np.float64, (-1, 0.01)))
-        return jax.tree.map(lambda *parts: jnp.hstack(parts), *(jnp.broadcast_arrays(*x) for x in found))
-
-    return answers(post), answers(replace(post, may_thin=False))
-
-
 @pytest.mark.parametrize(
     ("shape", "omega", "rate", "n_max"),
     [
-        (1, (1, 0.01), (1, 250), 4000),
-        (1, (1, 1e-4), (1, 1e4), 1500),  # the cap cuts through the bulk
-        (1, (1e6, 1e3), (1, 250), 4000),  # the total is as narrow as it can be
-        (0.1, (1, 0.001), (1, 250), 4000),
-        (0.3, (1e5, 100), (1, 250), 4000),
-        (8, (2, 0.001), (1, 25), 4000),
+        (1, (1, 0.01), (1, 250), None),
+        *(
+            pytest.param(*case, marks=slow)
+            for case in [
+                (1, (1, 1e-4), (1, 1e4), 1000),  # the cap cuts through the bulk
+                (
+                    1,
+                    (1e4, 40),
+                    (1, 250),
+                    None,
+                ),  # omega is all but known, so the rate's spread is all there is
+                (8, (2, 0.01), (1, 25), 1000),
+                (0.1, (1e4, 40), (1, 250), None),
+                (0.01, (1e5, 300), (0.1, 25), None),
+            ]
+        ),
     ],
 )
+def test_derived_quantities_are_those_of_every_total(shape, omega, rate, n_max):
+    post = quietly(model_of(shape, omega, rate), read("ntds"), n_max=n_max)
+    assert post.diagnostics["n_max"] > 26 + 256
+
+    def answers():
+        laws = post.mean_value([250, 1e7]), post.intensity(250)
+        return np.hstack([np.ravel(x) for law in laws for x in (law.mean(), *law.interval())])
+
+    found = answers()
+    post._posteriors.level[:] = 2  # which keeps every total
+    np.testing.assert_allclose(found, answers(), rtol=2e-8)
+
+
 @slow
-def test_a_few_factors_stand_in_for_thousands(x64, shape, omega, rate, n_max):
-    log, (omega, rate) = read("ntds"), (kernels.GammaPrior(*map(float, x)) for x in (omega, rate))
-    model = kernels.Model(kernels.families.GAMMA, omega, (float(shape), rate), maybe_improper=False)
-    post = kernels.vb_posterior(model, kernels.Times(log.times, np.ones(26), log.end), 4095, n_max=n_max)
-    (found, error), (expected, _) = map(np.array, jax.jit(_thin_and_whole)(post))
-    trusted = error < kernels.TOLERANCE
-    assert trusted.sum() >= len(trusted) / 2 and len(post.mixture().log_rate) < 300 * 48
-    np.testing.assert_allclose(found[trusted], expected[trusted], rtol=2e-8)
+def test_linex_takes_every_total():
+    post = quietly(model_of(1, (1, 0.01), (1, 250)), read("ntds"), n_max=1000)
+    total, q, rates, _ = vb_scipy.solve(read("ntds"), 1, (1, 0.01), (1, 250), 1000)
+    expected = -np.log(q @ (1 + 300 * rates / (1 + total)) ** -(1 + total)) / 300
+    np.testing.assert_allclose(post["rate"].linex(300).estimate, expected, rtol=1e-7)
+    expected = np.log(q @ (1 - 0.009 / 1.01) ** -(1 + total)) / 0.009
+    np.testing.assert_allclose(post.mean_value(np.inf).linex(-0.009).estimate, expected, rtol=1e-7)

@@ -52,11 +52,14 @@ def _attempt(
     return map_rows(lambda index: run(index, False)[1], places, cost), lambda index: run(index, True)[0]
 
 
-def _part(group: BlockWithModel, places: Rows, posteriors: Callable[[Rows], Any], width: int) -> Recipe:
+def _part(
+    group: BlockWithModel, places: Rows, posteriors: Callable[[Rows], Any], width: int, shape: Any
+) -> Recipe:
+    def state(index: Rows, level: int) -> Any:
+        return replace(posteriors(places[index]), level=level, may_thin=shape >= 1)
+
     costs = tuple(width * nodes for nodes in _NODES if width * nodes <= _MAX_NODES)
-    return Recipe(
-        group.block.rows[places], lambda i, level: replace(posteriors(places[i]), level=level), costs
-    )
+    return Recipe(group.block.rows[places], state, costs)
 
 
 def _solve(
@@ -80,7 +83,7 @@ def _solve(
             if cap is None and width < widths[-1]:
                 now &= (found[:, _OMITTED] <= tol) | ~(found[:, _REACH] <= np.log(tol)) | hopeless[rows]
             if now.any():
-                parts.append(_part(group, todo[now], posteriors, width))
+                parts.append(_part(group, todo[now], posteriors, width, problem.spec.gamma_shape))
             todo = todo[~now]
     return LazyPosteriors(problem.shape, parts), table, n_max
 

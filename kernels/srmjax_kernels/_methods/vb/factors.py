@@ -26,11 +26,8 @@ from srmjax_kernels._process.model import POINT_MASS
 
 # The rules for each factor's rate: their nodes, and how far the log density has dropped at their ends.
 RULES = ((48, 30.0), (160, 40.0), (512, 60.0))
-_WHOLE_BLOCKS, _PER_BLOCK = (
-    4,
-    8,
-)  # in `thinned`: the blocks that are kept whole, and the nodes of each other one
-_NEIGHBOURS = np.arange(-2, 4)
+# In `thinned`: the first blocks, which are kept whole; the nodes of any other; and a stencil.
+_WHOLE_BLOCKS, _PER_BLOCK, _NEIGHBOURS = 4, 8, np.arange(-2, 4)
 
 
 class Factors(NamedTuple):
@@ -105,10 +102,11 @@ class Mtbf(Amended):
 
 
 def thinned(q: Factors) -> Factors:
-    """About 4 sqrt(n) factors that stand in for n, in any quantity of omega and the rate.
+    """About 4 sqrt(n) factors that stand in for n, a power of 4, in any quantity of omega and the rate.
 
-    With r faults left, omega spreads over sqrt(r) or more, so such a quantity's law is smooth in r on that
-    scale. Block j runs from r = 4 j^2, which makes it 4 sqrt(r) long, and gets the Gauss rule of its weights.
+    If the shape k is at least 1, it takes sqrt(r) more faults than r to move either parameter by its own
+    spread, so such a quantity's law is smooth in r on that scale. Block j runs from r = 4 j^2, which makes it
+    4 sqrt(r) long, and gets the Gauss rule of its weights.
     """
     width = len(q.weights)
     edges = 4 * np.arange(_WHOLE_BLOCKS, math.isqrt(width) // 2 + 1)[:, None] ** 2
@@ -116,12 +114,12 @@ def thinned(q: Factors) -> Factors:
     steps = jnp.arange(lengths.max())
     masses = jnp.where(steps < lengths, q.weights.at[first + steps].get(mode="clip"), 0.0)
     places, weights = jax.vmap(partial(gauss_rule, size=_PER_BLOCK))(2 * steps / lengths - 1, masses)
-    r = (first + (places + 1) * lengths / 2).ravel()
+    r = jnp.ravel(first + (places + 1) * lengths / 2)
 
+    # The rule's r are not whole, so their rates come from the polynomial through the nearest that are.
     cells = jnp.minimum(r.astype(int), width - 1 - _NEIGHBOURS[-1])
-    through = (
-        np.linalg.inv(np.vander(_NEIGHBOURS, increasing=True)) @ q.log_rate_mean[_NEIGHBOURS[:, None] + cells]
-    )
+    nearest = q.log_rate_mean[_NEIGHBOURS[:, None] + cells]
+    through = np.linalg.inv(np.vander(_NEIGHBOURS, increasing=True)) @ nearest
     whole = slice(first[0, 0])
     unfound = jnp.append(q.unfound[whole], r)
     return q._replace(

@@ -29,7 +29,7 @@ class VariationalPosterior(ModelPosterior):
     summary: every_total.Summary
     poisson: bool = field(metadata={"static": True})  # the one factor's `unfound` is a Poisson mean
     level: int = field(metadata={"static": True})
-    may_thin: bool = field(default=True, metadata={"static": True})
+    may_thin: bool = field(metadata={"static": True})  # the shape is known to be at least 1
 
     @property
     def _thins(self) -> bool:
@@ -81,7 +81,8 @@ class _Thinned(Amended):
     whole: VariationalPosterior
 
     def estimate_log_mgf(self, t: Array) -> Estimate:
-        return self.whole.law(self.bulk.quantity, *self.bulk.arguments).estimate_log_mgf(t)
+        unthinned = self.whole._bulk(self.bulk.quantity, *self.bulk.arguments)
+        return replace(self.bulk, bulk=unthinned).estimate_log_mgf(t)  # type: ignore[arg-type]
 
 
 @partial(jax.jit, static_argnames=("unfound", "level"))
@@ -107,7 +108,7 @@ def vb_posterior(
     q, summary = every_total.solve(model, data, most if n_max is None else jnp.minimum(most, n_max), width)
     truncated = (summary.status == Status.OK) & ~(summary.omitted <= tol)
     status = jnp.where(truncated, Status.TRUNCATED, summary.status)
-    return VariationalPosterior(model, data, status, q, summary, False, level)
+    return VariationalPosterior(model, data, status, q, summary, False, level, may_thin=not q.fixed)
 
 
 @partial(jax.jit, static_argnames="level")
@@ -119,4 +120,4 @@ def mean_field_posterior(model: Model, data: Failures, level: int = 0) -> Variat
     model, data = float64((model, data))
     q, (moments, elbo, status) = mean_field.solve(model, data)
     summary = every_total.Summary(moments, elbo, *jnp.zeros(3), status)  # type: ignore[call-arg]
-    return VariationalPosterior(model, data, status, q, summary, True, level)
+    return VariationalPosterior(model, data, status, q, summary, True, level, may_thin=False)

@@ -292,4 +292,4 @@ def test_linex_takes_every_total():
     expected = -np.log(q @ (1 + 300 * rates / (1 + total)) ** -(1 + total)) / 300
     np.testing.assert_allclose(post["rate"].linex(300).estimate, expected, rtol=1e-7)
     expected = np.log(q @ (1 - 0.009 / 1.01) ** -(1 + total)) / 0.009
-    np.testing.assert_allclose(post.mean_value(np.inf).linex(-0.009).estimate, expected, rtol=1e-7)
+    np.testing.assert_allclose(post.mean_value(1e15).linex(-0.009).estimate, expected, rtol=1e-7)

@@ -27,15 +27,17 @@ def _copied(value: Any) -> Any:
         return Literal(_copied(value.val), value.aval)
     if type(value) in (tuple, list):
         return type(value)(map(_copied, value))
-    if isinstance(value, ClosedJaxpr):
-        return ClosedJaxpr(_copied(value.jaxpr), _copied(value.consts))
-    if isinstance(value, Jaxpr):
-        equations = [
-            e.replace(invars=_copied(e.invars), params={k: _copied(x) for k, x in e.params.items()})
-            for e in value.eqns
-        ]
-        return value.replace(eqns=equations, outvars=_copied(value.outvars))
-    return value
+    if isinstance(value, ClosedJaxpr):  # which, in later versions of JAX, every Jaxpr is
+        return ClosedJaxpr(_copied_operations(value.jaxpr), _copied(value.consts))
+    return _copied_operations(value) if isinstance(value, Jaxpr) else value
+
+
+def _copied_operations(jaxpr: Jaxpr) -> Jaxpr:
+    equations = [
+        e.replace(invars=_copied(e.invars), params={k: _copied(x) for k, x in e.params.items()})
+        for e in jaxpr.eqns
+    ]
+    return jaxpr.replace(eqns=equations, outvars=_copied(jaxpr.outvars))
 
 
 def digest(*records: ClosedJaxpr) -> bytes | None:

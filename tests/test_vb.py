@@ -259,12 +259,7 @@ def test_any_unit_of_time_gives_the_same_answers(unit):
             pytest.param(*case, marks=slow)
             for case in [
                 (1, (1, 1e-4), (1, 1e4), 1000),  # the cap cuts through the bulk
-                (
-                    1,
-                    (1e4, 40),
-                    (1, 250),
-                    None,
-                ),  # omega is all but known, so the rate's spread is all there is
+                (1, (1e4, 40), (1, 250), None),  # omega is all but known
                 (8, (2, 0.01), (1, 25), 1000),
                 (0.1, (1e4, 40), (1, 250), None),
                 (0.01, (1e5, 300), (0.1, 25), None),

@@ -22,9 +22,9 @@ from srmjax_kernels._laws.mixture import Weights
 from srmjax_kernels._numerics.elementary import log1p, polynomial
 from srmjax_kernels._numerics.pytree import pytree
 
-_OFFSETS = np.arange(-2, 4)  # of the points that serve the cell from 0 to 1
-_LAGRANGE = np.linalg.inv(np.vander(_OFFSETS, increasing=True))  # [power, point]
-_REMAINDER = abs(np.prod(0.5 - _OFFSETS)) / math.factorial(6)  # times a sixth difference
+OFFSETS = np.arange(-2, 4)  # of the points that serve the cell from 0 to 1
+LAGRANGE = np.linalg.inv(np.vander(OFFSETS, increasing=True))  # [power, point]
+_REMAINDER = abs(np.prod(0.5 - OFFSETS)) / math.factorial(6)  # times a sixth difference
 _TILE = 8  # outer nodes spread at once, so that their shares stay in cache
 _ENDS = np.array([2, -4])  # the first and last points that have all their neighbours
 _SPREADS, _MARGIN = 7.0, 4.0  # the grid's reach: in standard deviations of z, and then in its units
@@ -103,7 +103,7 @@ def _spread(nodes: Weights, places: Array, size: int) -> Float[Array, "4 bins"]:
     def add(sums: Array, tile: tuple[Array, Array]) -> tuple[Array, None]:
         weights, places = tile[0], jnp.fmin(jnp.fmax(tile[1], 2), size - 4)
         cells = places.astype(jnp.int32)
-        shares = weights[:, None] * polynomial(list(_LAGRANGE), (places - cells)[:, None])
+        shares = weights[:, None] * polynomial(list(LAGRANGE), (places - cells)[:, None])
         firsts = cells + (size * (2 * outer + inner) - 2)
         return lax.scatter_add(sums, firsts[:, None], shares, windows, mode="promise_in_bounds"), None
 

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
+from srmjax_kernels._laws.bins import LAGRANGE, OFFSETS
 from srmjax_kernels._laws.gamma import GammaMixture, Poissons
 from srmjax_kernels._laws.law import Amended, Estimate, Table, exactly
 from srmjax_kernels._laws.mixture import Mixture, Weights
@@ -26,8 +27,8 @@ from srmjax_kernels._process.model import POINT_MASS
 
 # The rules for each factor's rate: their nodes, and how far the log density has dropped at their ends.
 RULES = ((48, 30.0), (160, 40.0), (512, 60.0))
-# In `thinned`: the first blocks, which are kept whole; the nodes of any other; and a stencil.
-_WHOLE_BLOCKS, _PER_BLOCK, _NEIGHBOURS = 4, 8, np.arange(-2, 4)
+_WHOLE_BLOCKS = 4  # the first in `thinned`, which keep every factor
+_PER_BLOCK = 8  # nodes of any other
 
 
 class Factors(NamedTuple):
@@ -117,9 +118,8 @@ def thinned(q: Factors) -> Factors:
     r = jnp.ravel(first + (places + 1) * lengths / 2)
 
     # The rule's r are not whole, so their rates come from the polynomial through the nearest that are.
-    cells = jnp.minimum(r.astype(int), width - 1 - _NEIGHBOURS[-1])
-    nearest = q.log_rate_mean[_NEIGHBOURS[:, None] + cells]
-    through = np.linalg.inv(np.vander(_NEIGHBOURS, increasing=True)) @ nearest
+    cells = jnp.minimum(r.astype(int), width - 1 - OFFSETS[-1])
+    through = LAGRANGE @ q.log_rate_mean[OFFSETS[:, None] + cells]
     whole = slice(first[0, 0])
     unfound = jnp.append(q.unfound[whole], r)
     return q._replace(

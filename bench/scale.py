@@ -24,9 +24,14 @@ def _weibull(counts: Any) -> Any:
     return families.omega(models.Weibull(), Batch.from_counts(counts))
 
 
+def _summary(counts: Any) -> Any:
+    return models.Weibull().fit(Batch.from_counts(counts)).summary(mission=1)
+
+
 _WORK = {
     "Goel-Okumoto means, 64 counts": (exact.series, exact.means, [10**4, 10**5, 10**6]),
     "Weibull, omega's mean and interval, 40 counts": (families.table, _weibull, [10**4, 10**5]),
+    "Weibull, a whole `summary(mission=1)`, 40 counts": (families.table, _summary, [30_000]),
 }
 
 

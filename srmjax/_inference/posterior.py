@@ -67,7 +67,8 @@ class CurvePosterior(Posterior):
         super().__init__(problem.spec.name, problem.spec.names, problem.shape, codes)
         self.method, self._problem, self._spec, self._posteriors = method, problem, problem.spec, posteriors
         self._moments, self._log_mass, self._diagnostics = moments, log_mass, diagnostics
-        self._sources, self._own_chains, self._marginal_class = sources or {}, chains, marginal
+        self._sources = {key: cache(source) for key, source in (sources or {}).items()}
+        self._own_chains, self._marginal_class = chains, marginal
         posteriors.failed |= (codes == Status.IMPROPER.value) | (codes == Status.NO_FINITE_OPTIMUM.value)
 
     @property
@@ -170,9 +171,7 @@ class CurvePosterior(Posterior):
         return t
 
     def _source(self, key: str) -> LazyPosteriors:
-        source = self._sources[key]() if key in self._sources else self._posteriors
-        source.failed = self._posteriors.failed
-        return source
+        return self._sources[key]().beside(self._posteriors) if key in self._sources else self._posteriors
 
     def _marginal(self, name: str, law: Callable[..., Law], *arguments: ArrayLike, **traits: Any) -> Marginal:
         return self._marginal_class(name, self._posteriors, law, arguments, **traits)

@@ -1,7 +1,9 @@
 """Compiling a kernel, written for one data set, for a chunk of them."""
 
+import ctypes
 import gc
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -73,6 +75,8 @@ def rowwise(
                 _make_room()
                 result = run()
                 _called.add(call)
+                if size != "small":
+                    _return_free_memory()
                 return result
     return run()
 
@@ -99,6 +103,12 @@ def _make_room() -> None:
     if used > 0.75 * most:
         for forget in (_compiled.cache_clear, _store.cache_clear, _called.clear, gc.collect):
             forget()
+
+
+def _return_free_memory() -> None:
+    """The compiler frees hundreds of megabytes in its own threads' heaps, which glibc would hold on to."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 @cache

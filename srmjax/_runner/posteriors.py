@@ -1,7 +1,7 @@
 """Each data set's posterior, computed on demand, refined where need be, and kept while there is room."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -11,8 +11,11 @@ from srmjax._runner.chunks import Rows, map_rows
 from srmjax._runner.settings import own_settings
 from srmjax_kernels import TOLERANCE
 
-# A state that costs little for each array element kept gets only half of the room, to leave some for others.
-_KEEP_BYTES, _CHEAP = 2**28, 16
+_KEEP_BYTES = 2**26  # for one fit
+# Fresh memory costs about as much as this many array elements of work, for each element kept. So states that
+# are cheaper to compute get only a share of the room.
+_CHEAP, _SHARE_IF_CHEAP = 4, 1 / 2
+_MOST = 0.85
 
 
 class Recipe(NamedTuple):
@@ -30,6 +33,23 @@ class Recipe(NamedTuple):
 Query = Callable[[Any, Rows], tuple[Any, Any]]
 
 
+class _Shelf:
+    """Results that are kept while there is room. Threads may compute one twice, which is harmless."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, Any] = {}
+        self._bytes = 0
+
+    def get(self, key: Hashable, compute: Callable[[], Any], cost: float = np.inf) -> Any:
+        if (value := self._kept.get(key)) is None:
+            value = compute()
+            size = sum(leaf.size for leaf in jax.tree.leaves(value))
+            if self._bytes < _KEEP_BYTES * (1 if cost > _CHEAP * size else _SHARE_IF_CHEAP):
+                self._kept[key] = value
+                self._bytes += 8 * size
+        return value
+
+
 class LazyPosteriors:
     """The posteriors of a batch, as the core's pytrees. A chunk of them is a state.
 
@@ -45,38 +65,32 @@ class LazyPosteriors:
         self.size = int(np.prod(shape))
         self.failed = np.zeros(self.size, bool)  # rows that have no posterior: their answers are NaN
         self.level = np.zeros(self.size, np.int8)  # the coarsest level that may answer for each row
-        self._kept: dict[tuple[Any, ...], Any] = {}
-        self._kept_bytes = 0
+        self._shelf = _Shelf()
+
+    def beside(self, main: "LazyPosteriors") -> Self:
+        """Make this a second source for the fit that `main` serves: they share failed rows, and room."""
+        self.failed, self._shelf = main.failed, main._shelf
+        return self
 
     def costing(self, costs: Callable[[Recipe], Iterable[int]]) -> "LazyPosteriors":
         """The same states, in chunks that suit each part's other `costs`: for a query of another size."""
         other = LazyPosteriors(
             self.shape, [part._replace(costs=(*costs(part),)) for part in self.parts], self._stand_ins
         )
-        other.failed, other.level = self.failed, self.level
-        return other
+        other.level = self.level
+        return other.beside(self)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """From the values of the parts' rows to those of every row."""
         return values if self._stand_ins is None else values[self._stand_ins]
 
-    def _keep(self, key: tuple[Any, ...], compute: Callable[[], Any], cost: float = np.inf) -> Any:
-        if (value := self._kept.get(key)) is None:
-            value = compute()
-            size = sum(leaf.size for leaf in jax.tree.leaves(value)) if self.size > 1 else 0
-            if self._kept_bytes < (_KEEP_BYTES if cost > _CHEAP * size else _KEEP_BYTES / 2):
-                self._kept[key] = value
-                self._kept_bytes += 8 * size
-        return value
-
-    def _ask(self, query: Query, number: int, level: int, places: Rows) -> Any:
-        part = self.parts[number]
+    def _ask(self, query: Query, part: Recipe, level: int, places: Rows) -> Any:
         with own_settings():
-            prepared = self._keep((number, level), lambda: part.prepare(level))
+            prepared = self._shelf.get((part.state, level), lambda: part.prepare(level))
 
         def chunk(index: Rows) -> Any:
-            key, cost = (number, level, index.tobytes()), len(index) * part.costs[level]
-            state = self._keep(key, lambda: part.state(index, level, *prepared), cost)
+            key, cost = (part.state, level, index.tobytes()), len(index) * part.costs[level]
+            state = self._shelf.get(key, lambda: part.state(index, level, *prepared), cost)
             values, errors = query(state, part.rows[index])
             # What is still wrong with a state at the last level is for the fit to report.
             if part.error and level + 1 < len(part.costs):
@@ -90,16 +104,16 @@ class LazyPosteriors:
         values, errors, levels = None, np.zeros(self.size), np.zeros(self.size, np.int8)
         if wanted is not None and self._stand_ins is not None:
             wanted = np.bincount(self._stand_ins[wanted], minlength=self.size) > 0
-        for number, part in enumerate(self.parts):
+        for part in self.parts:
             todo = np.arange(len(part.rows)) if wanted is None else np.flatnonzero(wanted[part.rows])
             for level in range(len(part.costs)):
                 due = self.level[part.rows[todo]] <= level
                 if not due.any() or (level < len(part.least) and due.sum() < part.least[level]):
                     continue
-                # At first every row comes along, so that the chunks are the ones that were kept.
-                asked = due | (level == 0)
+                # At first a few that are not due come along, so that the chunks are the ones that were kept.
+                asked = due | (level == 0 and due.mean() > _MOST)
                 rows = part.rows[todo[asked]]
-                found, error = self._ask(query, number, level, todo[asked])
+                found, error = self._ask(query, part, level, todo[asked])
                 if len(rows) == self.size:
                     values = found
                 else:

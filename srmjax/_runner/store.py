@@ -169,6 +169,7 @@ class Store:
             return self._load(path)
         lowered = function.lower(*args)
         (compiled, new), outside = _compile(lowered), re.findall(r"custom_call @([\w.]+)", lowered.as_text())
+        function.clear_cache()  # its trace and lowering, which take megabytes and are not needed again
         # Lowering sets up the outside code that a kernel calls, and a stored kernel is never lowered.
         if new and all(target.startswith("lapack_") for target in outside):
             devices = [device.id for device in compiled.runtime_executable().local_devices()]

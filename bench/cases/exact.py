@@ -16,9 +16,11 @@ from bench.harness import Race, Side, case
 from srmjax import Batch, models, priors
 from srmjax._posterior.chains import diagnose
 from srmjax._runner import map_rows, rowwise
+from srmjax_kernels import lattice_sizes
 from srmjax_kernels._numerics.elementary import log
 
 _TRUTH = {"omega": 50, "rate": 0.03}
+_NODES = lattice_sizes(1)[0]
 
 
 def series(size: int, bins: int = 64) -> np.ndarray:
@@ -142,17 +144,19 @@ def _bins(quick: bool) -> Race:
 
 def _unavoidable(x: jax.Array) -> jax.Array:
     """What a node needs: its rate, two powers of it and their logs, log(b + G), and its weight."""
-    rate = jnp.exp(x + jnp.linspace(-1, 1, 48))
+    rate = jnp.exp(x + jnp.linspace(-1, 1, _NODES))
     mass, seen = log(1 - jnp.exp(-rate)), 1 - jnp.exp(-64 * rate)
     return jnp.sum(jnp.exp(mass - log(0.01 + seen)))
 
 
-@case("exact-floor", "exact posterior means, 50,000 series", "exp and log at 48 nodes alone", section="floor")
+@case(
+    "exact-floor", "exact posterior means, 50,000 series", "exp and log at its nodes alone", section="floor"
+)
 def _floor(quick: bool) -> Race:
     counts = series(200 if quick else 50_000)
 
     def bare() -> np.ndarray:
-        return map_rows(lambda rows: rowwise(_unavoidable, -3 + 1e-6 * rows), np.arange(len(counts)), 48)
+        return map_rows(lambda rows: rowwise(_unavoidable, -3 + 1e-6 * rows), np.arange(len(counts)), _NODES)
 
     def finite(*results: np.ndarray) -> None:
         assert all(np.isfinite(result).all() for result in results)

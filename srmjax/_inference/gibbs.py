@@ -13,7 +13,7 @@ from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.posterior import CurvePosterior
 from srmjax._runner import WHOLE_CORE, Rows, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels import Status, conjugate_gibbs, conjugate_start, gibbs
+from srmjax_kernels import Status, conjugate_gibbs, conjugate_start, gibbs, lattice_sizes
 
 _MAX_SWEEPS = 10**10  # over all chains and data sets
 _MAX_DRAWS, _MAX_LENGTH = 10**6, 10**7  # of one chain, which is one call that cannot be interrupted
@@ -21,7 +21,7 @@ _LANE_COST = 2**11  # makes a chunk 128 chains wide on a CPU
 
 
 def _starts(group: BlockWithModel) -> tuple[Floats, np.ndarray]:
-    cost = 48 * min(group.block.width, 256)
+    cost = lattice_sizes(1)[0] * min(group.block.width, 256)
     return map_rows(
         lambda index: rowwise(conjugate_start, *group.take(index), elements=cost),
         np.arange(len(group.block.rows)),

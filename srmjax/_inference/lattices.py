@@ -79,8 +79,10 @@ def _part(group: BlockWithModel, places: Rows, outer: int, pooled: bool) -> Reci
             _on_own, *group.take(places[index]), np.full(len(index), outer), elements=elements, level=level
         )
 
-    # A chunk reads the whole of a shared table, so it pays to take more rows.
-    costs = *(max(n // 2, block.width // 4) for n in shared), *(n * min(block.width, 256) for n in own)
+    # A chunk reads the whole of a shared table, so it pays to take more rows. However few the points, an
+    # interval takes two values at each node.
+    points = min(max(block.width, 2), 256)
+    costs = *(max(n // 2, block.width // 4) for n in shared), *(n * points for n in own)
     width = group.block.width if block.kind == "counts" else 1
     least = (
         n if nodes * width <= _LARGEST_TABLE else np.inf

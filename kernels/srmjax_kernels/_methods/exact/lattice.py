@@ -21,7 +21,7 @@ from srmjax_kernels._process.model import Model, Prior
 # Nodes along each axis, by the number of free parameters and then by level.
 GRIDS: dict[int, tuple[tuple[int, ...], ...]] = {
     0: ((),),
-    1: ((48,), (112,), (512,), (4096,)),
+    1: ((64,), (144,), (512,), (4096,)),
     2: ((64, 48), (144, 112), (512, 384), (8192, 128)),
 }
 _TILE = 16  # nodes along each axis in one step of a search; outer sizes are multiples of it

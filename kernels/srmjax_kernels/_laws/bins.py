@@ -1,7 +1,7 @@
 """A gamma mixture on a large lattice, condensed to a short one so that a search for a quantile is cheap.
 
 The components differ in one number z only, and a component's cdf is a smooth function of it. So each weight
-is shared among six neighbouring points of an even grid, by the coefficients of Lagrange interpolation. A
+is shared among eight neighbouring points of an even grid, by the coefficients of Lagrange interpolation. A
 sum over the grid then equals the sum of the interpolated cdf over the nodes.
 
 Where neighbouring nodes differ in z by more than a component's spread, they leave a ripple in the cdf. The
@@ -22,11 +22,12 @@ from srmjax_kernels._laws.mixture import Weights
 from srmjax_kernels._numerics.elementary import log1p, polynomial
 from srmjax_kernels._numerics.pytree import pytree
 
-OFFSETS = np.arange(-2, 4)  # of the points that serve the cell from 0 to 1
+_ORDER = 8
+OFFSETS = np.arange(_ORDER) + 1 - _ORDER // 2  # of the points that serve the cell from 0 to 1
 LAGRANGE = np.linalg.inv(np.vander(OFFSETS, increasing=True))  # [power, point]
-_REMAINDER = abs(np.prod(0.5 - OFFSETS)) / math.factorial(6)  # times a sixth difference
+_REMAINDER = abs(np.prod(0.5 - OFFSETS)) / math.factorial(_ORDER)  # times a difference of that order
 _TILE = 8  # outer nodes spread at once, so that their shares stay in cache
-_ENDS = np.array([2, -4])  # the first and last points that have all their neighbours
+_ENDS = np.array([-OFFSETS[0], -OFFSETS[-1] - 1])  # the first and last points that have all their neighbours
 _SPREADS, _MARGIN = 7.0, 4.0  # the grid's reach: in standard deviations of z, and then in its units
 # From the four sub-lattices of even and odd nodes, to their sum and its three alternating sums.
 _SIGNS = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]])
@@ -73,8 +74,9 @@ class Bins(Weights):
 
     def estimate(self, f: Array) -> tuple[Array, Array]:
         """For each component's probability f. An error below TOLERANCE leaves the tail five digits."""
-        sixth = sum((-1) ** i * math.comb(6, i) * f[i : len(f) - 6 + i] for i in range(7))  # jnp.diff is slow
-        mean, remainders = self.mean(f), _REMAINDER * self.values[3:-3] * sixth
+        terms = ((-1) ** i * math.comb(_ORDER, i) * f[i : len(f) - _ORDER + i] for i in range(_ORDER + 1))
+        difference = sum(terms)  # jnp.diff is slow
+        mean, remainders = self.mean(f), _REMAINDER * self.values[_ORDER // 2 : -_ORDER // 2] * difference
         between = jnp.abs(remainders.sum()) + jnp.abs(remainders).sum() / 16  # most of them cancel
         beyond = jnp.abs(self.values[_ENDS]) @ jnp.abs(jnp.minimum(f, 1 - f)[_ENDS])
         return mean, jnp.sqrt((self.doubt + between + beyond) / jnp.abs(jnp.minimum(mean, 1 - mean))) / 30
@@ -101,10 +103,10 @@ def _spread(nodes: Weights, places: Array, size: int) -> Float[Array, "4 bins"]:
     windows = lax.ScatterDimensionNumbers((1,), (), (0,))
 
     def add(sums: Array, tile: tuple[Array, Array]) -> tuple[Array, None]:
-        weights, places = tile[0], jnp.fmin(jnp.fmax(tile[1], 2), size - 4)
+        weights, places = tile[0], jnp.fmin(jnp.fmax(tile[1], _ENDS[0]), size + _ENDS[1])
         cells = places.astype(jnp.int32)
         shares = weights[:, None] * polynomial(list(LAGRANGE), (places - cells)[:, None])
-        firsts = cells + (size * (2 * outer + inner) - 2)
+        firsts = cells + (size * (2 * outer + inner) + int(OFFSETS[0]))
         return lax.scatter_add(sums, firsts[:, None], shares, windows, mode="promise_in_bounds"), None
 
     tiles = nodes.values.reshape(-1, len(outer)), places.reshape(-1, len(outer))

@@ -1,5 +1,6 @@
 """Laws of a gamma mixture X, of 1 / X, of exp(-X), and of a Poisson count with mean X."""
 
+import math
 from dataclasses import replace
 from typing import ClassVar, Self
 
@@ -23,7 +24,10 @@ from srmjax_kernels._numerics.special import (
 
 _FAR = 800.0  # exp(-_FAR) is 0 and exp(_FAR) is infinite
 _HUGE = 1e15
-_BINS, _BINS_FOR_COUNTS = 384, 160  # a count's quantile is exact unless the cdf is within its error of q
+_BINS, _BINS_FOR_COUNTS = 256, 128  # a count's quantile is exact unless the cdf is within its error of q
+_SIDE = (
+    70  # so many bins go with each of this many nodes along a lattice's side, so that both refine together
+)
 
 
 def _normal_quantile(q: Array) -> Array:
@@ -45,7 +49,7 @@ class _OnGamma(Mixed):
             return self
         unit = 1 / jnp.sqrt(self.shape)
         z = self._stabilised(jnp.clip(self.log_scale, -_FAR, _FAR)) / unit
-        bins = Bins.near(q, self.weights, z, self.shape, size)
+        bins = Bins.near(q, self.weights, z, self.shape, size * math.ceil(len(z) ** 0.5 / _SIDE))
         return replace(self, weights=bins, log_scale=self._unstabilised(bins.points * unit))
 
     def _stabilised(self, log_scale: Array) -> Array:

@@ -16,7 +16,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import srmjax
+from bench.baselines import vb_scipy
 from srmjax import FailureCounts, FailureTimes, FitWarning, checks, models, priors
+from srmjax._errors import held_warnings
 from tests.oracle import dense_grid, frozen, log_likelihood_terms
 
 slow = pytest.mark.slow
@@ -286,3 +288,25 @@ def test_the_mode_under_wide_flat_priors_is_the_mle(reach):
         fit = model.map(data)
         assert fit.status == "ok"
         assert_allclose(*(list(x.params.values()) for x in (fit, model.mle(data))), rtol=1e-5)
+
+
+@few
+@given(st.floats(-2, 0.5), st.floats(0, 4), st.floats(0.02, 0.98))
+@example(-1.3, 4, 0.5)
+def test_a_few_totals_stand_in_for_many_only_where_they_may(log_shape, log_strength, q):
+    # A small shape and a strong prior on omega make each total's law narrow beside its neighbour's.
+    shape, omega, rate = 10**log_shape, (10**log_strength, 10**log_strength / 250), (1, 250)
+    model, data = models.Gamma(priors.Gamma(*omega), shape, priors.Gamma(*rate)), srmjax.read("ntds")
+    with held_warnings():
+        post = model.fit(data, "vb", n_max=1000)
+    with warned() as caught:
+        x = post.intensity(250).ppf(q)
+
+    # Each total's factors come from the paper's substitution, and its rate gets a plain, fine rule.
+    total, weights, means, _ = vb_scipy.solve(data, shape, omega, rate, 1000)
+    shapes, y = rate[0] + shape * total[:, None], np.linspace(-14, 4, 1500)
+    density = np.exp(shapes * (y - np.expm1(y)))
+    slopes = stats.gamma.pdf(250, shape, scale=1 / (means[:, None] * np.exp(y)))
+    with np.errstate(divide="ignore", over="ignore"):
+        below = special.gammainc(omega[0] + total[:, None], (omega[1] + 1) * x / slopes)
+    assert caught or abs(weights @ np.average(below, axis=1, weights=density) - q) < 1e-6

@@ -13,7 +13,7 @@ import srmjax_kernels as kernels
 from srmjax_kernels import Counts, GammaPrior, Model, Times, forecast, imprecise, nonparametric
 from srmjax_kernels.families import GAMMA, GOEL_OKUMOTO, MUSA_OKUMOTO, WEIBULL
 
-_NEVER_TRACED = {"default_prior", "lattice_sizes", "nuts_target"}
+_NEVER_TRACED = {"default_prior", "lattice_sizes", "nuts_target", "vb_sizes"}
 
 
 class Row(NamedTuple):

@@ -29,7 +29,7 @@ from srmjax_kernels._methods.nuts import nuts, nuts_target
 from srmjax_kernels._methods.point.estimates import mle, posterior_mode
 from srmjax_kernels._methods.point.optimum import Optimum
 from srmjax_kernels._methods.point.reason import Reason
-from srmjax_kernels._methods.vb.posterior import mean_field_posterior, vb_posterior
+from srmjax_kernels._methods.vb.posterior import mean_field_posterior, vb_posterior, vb_sizes
 from srmjax_kernels._numerics.special import log_incomplete_gamma
 from srmjax_kernels._numerics.status import Status
 from srmjax_kernels._numerics.variates import (
@@ -120,4 +120,5 @@ __all__ = [
     "typical_values",
     "variational",
     "vb_posterior",
+    "vb_sizes",
 ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,12 +14,11 @@ from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.posterior import CurvePosterior
 from srmjax._runner import LazyPosteriors, Recipe, Rows, map_rows, rowwise
 from srmjax._validate import Floats
-from srmjax_kernels import Status, log_constant, mean_field_posterior, vb_posterior
+from srmjax_kernels import Status, log_constant, mean_field_posterior, vb_posterior, vb_sizes
 
-_WIDTHS = tuple(4**n for n in range(4, 10))  # totals in each compiled shape
+_NODES = vb_sizes()
+_WIDTHS = tuple(_NODES)[1:]  # totals in each compiled shape
 _MOST_UNFOUND = _WIDTHS[-1] - 1
-_NODES = 48, 160, 512  # about how many a factor has in a derived quantity, at each level
-_MAX_NODES = 2**24  # for one data set
 # The columns of a fit's table, before its moments.
 _STATUS, _LOG_MASS, _LAST, _OMITTED, _REACH, _MOMENTS = range(6)
 
@@ -52,23 +51,27 @@ def _attempt(
     return map_rows(lambda index: run(index, False)[1], places, cost), lambda index: run(index, True)[0]
 
 
-def _part(
-    group: BlockWithModel, places: Rows, posteriors: Callable[[Rows], Any], width: int, shape: Any
-) -> Recipe:
+def _part(group: BlockWithModel, places: Rows, posteriors: Callable[[Rows], Any], width: int) -> Recipe:
     def state(index: Rows, level: int) -> Any:
-        return replace(posteriors(places[index]), level=level, may_thin=shape >= 1)
+        return replace(posteriors(places[index]), level=level)
 
-    costs = tuple(width * nodes for nodes in _NODES if width * nodes <= _MAX_NODES)
-    return Recipe(group.block.rows[places], state, costs)
+    return Recipe(group.block.rows[places], state, tuple(width + nodes for nodes in _NODES[width]))
+
+
+class _Solution(NamedTuple):
+    source: LazyPosteriors
+    factors: LazyPosteriors  # the same, for answers that need no nodes and so can take more rows at once
+    table: Floats
+    n_max: Floats
 
 
 def _solve(
     problem: ModelAndData, widths: tuple[int, ...], cap: int | None, tol: float, hopeless: np.ndarray
-) -> tuple[LazyPosteriors, Floats, Floats]:
-    """Each data set in the narrowest shape that will do for it. Also gives the table and each n_max."""
+) -> _Solution:
+    """Each data set in the narrowest shape that will do for it."""
     seen = problem.batch.n_failures
     n_max = np.clip(cap or 0, seen, seen + _MOST_UNFOUND).astype(np.float64)
-    parts, table = [], np.empty((problem.size, _MOMENTS + 6))
+    parts, factors, table = [], [], np.empty((problem.size, _MOMENTS + 6))
     for group in problem.groups:
         todo = np.arange(len(group.block.rows))
         for width in widths:
@@ -83,22 +86,23 @@ def _solve(
             if cap is None and width < widths[-1]:
                 now &= (found[:, _OMITTED] <= tol) | ~(found[:, _REACH] <= np.log(tol)) | hopeless[rows]
             if now.any():
-                parts.append(_part(group, todo[now], posteriors, width, problem.spec.gamma_shape))
+                parts.append(_part(group, todo[now], posteriors, width))
+                factors.append(parts[-1]._replace(costs=(width,)))
             todo = todo[~now]
-    return LazyPosteriors(problem.shape, parts), table, n_max
+    return _Solution(
+        LazyPosteriors(problem.shape, parts), LazyPosteriors(problem.shape, factors), table, n_max
+    )
 
 
 def _posterior(
     problem: ModelAndData,
     method: str,
-    source: LazyPosteriors,
-    table: Floats,
+    solution: _Solution,
     codes: np.ndarray,
     **extras: np.ndarray,
 ) -> CurvePosterior:
+    source, factors, table, _ = solution
     table[source.failed] = np.nan
-    # These need the factors alone, and so can take far more rows at once.
-    factors = source.costing(lambda part: [part.costs[0] // _NODES[0]])
     post: CurvePosterior = CurvePosterior(
         problem,
         method,
@@ -116,10 +120,10 @@ def _posterior(
 
 def mean_field(problem: ModelAndData) -> CurvePosterior:
     improper = problem.improper_rows()
-    source, table, _ = _solve(problem, (1,), None, 0, improper)
+    source, _, table, _ = solution = _solve(problem, (1,), None, 0, improper)
     codes = np.where(improper, Status.IMPROPER, table[:, _STATUS].astype(int))
     source.failed |= codes != Status.OK
-    post = _posterior(problem, "mean-field", source, table, codes)
+    post = _posterior(problem, "mean-field", solution, codes)
     if (stuck := codes == Status.NOT_CONVERGED).any():
         post._warn(f'mean-field did not converge{source.where(stuck)}: use method="exact"')
     return post
@@ -143,7 +147,7 @@ def fit(problem: ModelAndData, tol: float = 1e-10, n_max: int | None = None) -> 
         improper = problem.integral.codes == Status.IMPROPER
     else:
         improper = problem.improper_rows()
-    source, table, used = _solve(problem, _WIDTHS, cap, tol, improper)
+    source, _, table, used = solution = _solve(problem, _WIDTHS, cap, tol, improper)
     omitted = table[:, _OMITTED].copy()
 
     stuck = table[:, _STATUS] != Status.OK
@@ -165,7 +169,7 @@ def fit(problem: ModelAndData, tol: float = 1e-10, n_max: int | None = None) -> 
         "p_n_max": np.where(failed, np.nan, table[:, _LAST]),
         "omitted_mass": np.where(failed, np.nan, np.where(improper, 1.0, omitted)),
     }
-    post = _posterior(problem, "vb", source, table, codes, **extras)
+    post = _posterior(problem, "vb", solution, codes, **extras)
 
     where = source.where
     if (which := codes == Status.NOT_CONVERGED).any():

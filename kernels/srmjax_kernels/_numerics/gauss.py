@@ -4,10 +4,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 
-def gauss_rule(x: Array, masses: Array, size: int) -> tuple[Array, Array]:
+def gauss_rule(x: Array, masses: Array, size: int) -> tuple[Array, Array, Array]:
     """`size` points and positive weights that sum polynomials of degree 2 size - 1 as these masses do.
 
-    The x lie in [-1, 1]. The method is Golub and Welsch's.
+    The x lie in [-1, 1]. The method is Golub and Welsch's. It also gives the masses' orthonormal polynomials
+    at the points, as [degree, point].
     """
 
     def lanczos(state: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
@@ -24,5 +25,5 @@ def gauss_rule(x: Array, masses: Array, size: int) -> tuple[Array, Array]:
     start: tuple[Array, ...] = jnp.sqrt(shares), jnp.zeros_like(shares), jnp.zeros(())
     diagonal, below = lax.scan(lanczos, start, length=size)[1]
     places, vectors = jnp.linalg.eigh(jnp.diag(diagonal) + jnp.diag(2 * below[:-1], -1))  # it symmetrises
-    weights = vectors[0] ** 2
-    return places, total * jnp.where(weights > 1e-20, weights, 0)
+    used = vectors[0] ** 2 > 1e-20
+    return places, total * jnp.where(used, vectors[0] ** 2, 0), vectors / jnp.where(used, vectors[0], jnp.inf)

@@ -40,5 +40,5 @@ def _gauss_rule(times: Array, counts: Array, end: Array, size: int) -> tuple[Arr
     axis = TimeAxis.between(
         jnp.min(jnp.where(counts > 0, times, end)), jnp.max(jnp.where(counts > 0, times, 0))
     )
-    places, weights = gauss_rule(axis.place(times), counts, size)
+    places, weights, _ = gauss_rule(axis.place(times), counts, size)
     return axis.time(places), weights

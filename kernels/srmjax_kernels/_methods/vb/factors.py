@@ -1,22 +1,17 @@
-"""The form of a variational posterior, a mixture of products of two gamma laws, and what follows from it."""
+"""The form of a variational posterior, a mixture of products of two gamma laws, and its closed forms."""
 
-import math
-from functools import partial
 from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from srmjax_kernels._laws.bins import LAGRANGE, OFFSETS
 from srmjax_kernels._laws.gamma import GammaMixture, Poissons
 from srmjax_kernels._laws.law import Amended, Estimate, Table, exactly
-from srmjax_kernels._laws.mixture import Mixture, Weights
+from srmjax_kernels._laws.mixture import Weights
 from srmjax_kernels._methods.vb.fixed_point import GammaType
-from srmjax_kernels._numerics.elementary import log, log1p, polynomial
-from srmjax_kernels._numerics.gauss import gauss_rule
+from srmjax_kernels._numerics.elementary import log, log1p
 from srmjax_kernels._numerics.gradients import without_gradient
 from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.special import lgamma, log_rising
@@ -24,11 +19,6 @@ from srmjax_kernels._numerics.trapezoid import log_sum
 from srmjax_kernels._numerics.variates import sample_log_gamma
 from srmjax_kernels._process.curve import Curve
 from srmjax_kernels._process.model import POINT_MASS
-
-# The rules for each factor's rate: their nodes, and how far the log density has dropped at their ends.
-RULES = ((48, 30.0), (160, 40.0), (512, 60.0))
-_WHOLE_BLOCKS = 4  # the first in `thinned`, which keep every factor
-_PER_BLOCK = 8  # nodes of any other
 
 
 class Factors(NamedTuple):
@@ -100,49 +90,6 @@ class Mtbf(Amended):
         terms = jnp.where(q.weights > 0, terms + log(q.weights), -jnp.inf)
         first, second = jnp.where(exists, jnp.exp(log_sum(terms, jnp.ones(()))), jnp.inf)
         return exactly(jnp.stack([first, jnp.where(second < jnp.inf, second - first**2, jnp.inf)]))
-
-
-def thinned(q: Factors) -> Factors:
-    """About 4 sqrt(n) factors that stand in for n, a power of 4, in any quantity of omega and the rate.
-
-    If the shape k is at least 1, it takes sqrt(r) more faults than r to move either parameter by its own
-    spread, so such a quantity's law is smooth in r on that scale. Block j runs from r = 4 j^2, which makes it
-    4 sqrt(r) long, and gets the Gauss rule of its weights.
-    """
-    width = len(q.weights)
-    edges = 4 * np.arange(_WHOLE_BLOCKS, math.isqrt(width) // 2 + 1)[:, None] ** 2
-    first, lengths = edges[:-1], np.diff(edges, axis=0)
-    steps = jnp.arange(lengths.max())
-    masses = jnp.where(steps < lengths, q.weights.at[first + steps].get(mode="clip"), 0.0)
-    places, weights = jax.vmap(partial(gauss_rule, size=_PER_BLOCK))(2 * steps / lengths - 1, masses)
-    r = jnp.ravel(first + (places + 1) * lengths / 2)
-
-    # The rule's r are not whole, so their rates come from the polynomial through the nearest that are.
-    cells = jnp.minimum(r.astype(int), width - 1 - OFFSETS[-1])
-    through = LAGRANGE @ q.log_rate_mean[OFFSETS[:, None] + cells]
-    whole = slice(first[0, 0])
-    unfound = jnp.append(q.unfound[whole], r)
-    return q._replace(
-        weights=jnp.append(q.weights[whole], weights),
-        unfound=unfound,
-        omega_shape=q.omega_shape[0] + unfound,
-        rate_shape=q.rate_shape[0] + q.k * unfound,
-        log_rate_mean=jnp.append(q.log_rate_mean[whole], polynomial(list(through), r - cells)),
-    )
-
-
-def mixture(q: Factors, level: int) -> Mixture:
-    """Each factor's rate as the nodes of a trapezoid rule in y = log(rate / its mean)."""
-    size, drop = RULES[level]
-    shape = q.rate_shape[:, None]
-    t = drop / shape
-    low, high = -jnp.sqrt(t * (t + 2)), log1p(t + jnp.sqrt(2 * t))  # where exp(y) - 1 - y is about t
-    y = low + (high - low) * np.linspace(0, 1, size)
-    density = jnp.exp(shape * (y - jnp.expm1(y)))
-    weights = q.weights[:, None] * density / jnp.sum(density, axis=1, keepdims=True)
-    rates = jnp.exp(jnp.maximum(q.log_rate_mean[:, None] + y, -600.0)).ravel()
-    shapes, log_rate = jnp.repeat(q.omega_shape, size), jnp.full_like(rates, log(q.omega_rate))
-    return Mixture(q.curve, q.end, Weights(weights.ravel(), (size,)), (*q.fixed, rates), shapes, log_rate)
 
 
 def draw(key: Array, q: Factors, n: int) -> Array:

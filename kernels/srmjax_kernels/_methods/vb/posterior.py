@@ -1,5 +1,6 @@
 """The two variational posteriors of Okamura, Grottke, Dohi and Trivedi (2007)."""
 
+import math
 from dataclasses import field, replace
 from functools import partial
 
@@ -9,12 +10,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from srmjax_kernels._laws import quantities
-from srmjax_kernels._laws.law import Amended, Estimate, Law, exactly
+from srmjax_kernels._laws.law import Estimate, Law, exactly
 from srmjax_kernels._laws.mixture import Mixture
 from srmjax_kernels._laws.posterior import Quantity
 from srmjax_kernels._methods.base import ModelPosterior
 from srmjax_kernels._methods.exact.tails import WithTails
-from srmjax_kernels._methods.vb import every_total, factors, mean_field
+from srmjax_kernels._methods.vb import every_total, factors, mean_field, nodes
 from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.status import Status, float64
 from srmjax_kernels._process.likelihood import Failures, log_constant, n_failures
@@ -29,20 +30,13 @@ class VariationalPosterior(ModelPosterior):
     summary: every_total.Summary
     poisson: bool = field(metadata={"static": True})  # the one factor's `unfound` is a Poisson mean
     level: int = field(metadata={"static": True})
-    may_thin: bool = field(metadata={"static": True})  # the shape is known to be at least 1
-
-    @property
-    def _thins(self) -> bool:
-        """Whether a few factors stand in for many in a derived quantity. The finest level keeps them all."""
-        many = self.q.weights.shape[-1] > every_total.WIDTHS[0]
-        return self.may_thin and many and self.level + 1 < len(factors.RULES)
 
     @property
     def log_evidence(self) -> Array:  # type: ignore[override]
         return jnp.where(self.model.proper(), self.summary.elbo + log_constant(self.data), jnp.nan)
 
     def mixture(self) -> Mixture:
-        return factors.mixture(factors.thinned(self.q) if self._thins else self.q, self.level)
+        return nodes.mixture(self.q, self.level)
 
     def sample(self, key: Array, n: int) -> Array:
         return factors.draw(key, self.q, n)
@@ -59,10 +53,7 @@ class VariationalPosterior(ModelPosterior):
         if quantity is quantities.mtbf:
             return factors.Mtbf(self._bulk(quantity, *arguments), ("moments",), self.q, *arguments)
         law = super().law(quantity, *arguments)
-        if not isinstance(law, WithTails):
-            return law
-        law = replace(law, proper=self.summary.omitted < 1)
-        return _Thinned(law, ("log_mgf",), replace(self, may_thin=False)) if self._thins else law
+        return replace(law, proper=self.summary.omitted < 1) if isinstance(law, WithTails) else law
 
     def _bulk(self, quantity: Quantity, *arguments: Array) -> Law:
         known: dict[Quantity, Quantity] = {
@@ -73,16 +64,12 @@ class VariationalPosterior(ModelPosterior):
         return known[quantity](self.q) if quantity in known else super()._bulk(quantity, *arguments)
 
 
-@pytree
-class _Thinned(Amended):
-    """E exp(t X) can rest on totals far out in the tail, so it is taken over the `whole` posterior."""
+def vb_sizes() -> dict[int, tuple[int, ...]]:
+    """By the number of factors in each shape that VB compiles, a derived quantity's nodes at each level.
 
-    bulk: WithTails
-    whole: VariationalPosterior
-
-    def estimate_log_mgf(self, t: Array) -> Estimate:
-        unthinned = self.whole._bulk(self.bulk.quantity, *self.bulk.arguments)
-        return replace(self.bulk, bulk=unthinned).estimate_log_mgf(t)  # type: ignore[arg-type]
+    `vb_posterior` takes the narrowest shape above its `unfound`. One factor is `mean_field_posterior`'s.
+    """
+    return {width: tuple(map(math.prod, nodes.levels(width))) for width in (1, *every_total.WIDTHS)}
 
 
 @partial(jax.jit, static_argnames=("unfound", "level"))
@@ -99,7 +86,7 @@ def vb_posterior(
     It solves the fixed point of every N up to `unfound` above the failures seen, or up to `n_max` if that
     is less. `q` holds each one's weight and its two gamma laws. The status is TRUNCATED if over `tol` of the
     mass may lie beyond, as `summary.omitted` bounds it. Derived quantities integrate each factor's rate
-    by quadrature, with more nodes at `level` 1 and 2.
+    by quadrature, with more nodes at `level` 1 and 2: see `vb_sizes`.
     """
     model, data = float64((model, data))
     if not 0 <= unfound < every_total.WIDTHS[-1]:
@@ -108,7 +95,7 @@ def vb_posterior(
     q, summary = every_total.solve(model, data, most if n_max is None else jnp.minimum(most, n_max), width)
     truncated = (summary.status == Status.OK) & ~(summary.omitted <= tol)
     status = jnp.where(truncated, Status.TRUNCATED, summary.status)
-    return VariationalPosterior(model, data, status, q, summary, False, level, may_thin=not q.fixed)
+    return VariationalPosterior(model, data, status, q, summary, False, level)
 
 
 @partial(jax.jit, static_argnames="level")
@@ -120,4 +107,4 @@ def mean_field_posterior(model: Model, data: Failures, level: int = 0) -> Variat
     model, data = float64((model, data))
     q, (moments, elbo, status) = mean_field.solve(model, data)
     summary = every_total.Summary(moments, elbo, *jnp.zeros(3), status)  # type: ignore[call-arg]
-    return VariationalPosterior(model, data, status, q, summary, True, level, may_thin=False)
+    return VariationalPosterior(model, data, status, q, summary, True, level)

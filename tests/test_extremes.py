@@ -40,6 +40,34 @@ def test_every_quantity(name):
             assert_allclose(cdf[:, [0, -1]], [[0, 1]] * 2, atol=1e-12)
 
 
+def test_a_release_that_may_never_come_has_come_by_infinity():
+    with held_warnings():
+        law = models.PowerLaw().fit(FailureCounts([4, 5, 4, 6])).release_time(0.9, 1)
+        assert law.ppf(0.9) == np.inf and law.cdf(1e300) < 0.9 and law.cdf(np.inf) == 1
+
+
+@pytest.mark.parametrize(
+    "name", ["exact", *(pytest.param(n, marks=slow) for n in ("gibbs", "nonparametric"))]
+)
+@pytest.mark.parametrize("a", [-1e18, 1e18])
+def test_a_linex_estimate_that_rests_on_the_last_node_is_flagged(name, a):
+    with held_warnings():
+        law = RESULTS[name]().reliability(10)
+    with pytest.warns(FitWarning, match="did not converge"):
+        assert 0 <= law.linex(a).estimate <= 1
+
+
+@slow
+def test_an_endless_tail_is_seen_under_the_steepest_loss():
+    with pytest.warns(FitWarning, match="does not exist"):
+        assert np.isnan(RESULTS["exact"]().release_time(0.9, 10).linex(-1e18).estimate)
+
+
+def test_the_steepest_loss_gives_the_chance_of_no_fault():
+    law = RESULTS["exact"]().remaining()
+    assert_allclose(law.linex(1e18).estimate, -np.log(law.pmf(0)) / 1e18, rtol=1e-7)
+
+
 @slow
 def test_a_huge_count_is_its_own_mean():
     post, x = (

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import field
+from dataclasses import field, replace
 from functools import partial, wraps
 from typing import Any, ClassVar, Literal, TypeVar
 
@@ -127,8 +127,9 @@ class Law:
         q = 1 / (1 + np.exp(-math.pi * np.sinh(z)))
         steps = np.cosh(z) * q * (1 - q)
         x, errors = jax.lax.map(self.estimate_ppf, jnp.asarray(q))
-        value = log_sum(t * x, jnp.asarray(steps / steps.sum()))
-        shares = Weights(steps / steps.sum() * jnp.exp(t * x - value), grid=z.shape)
+        rule = Weights(jnp.asarray(steps / steps.sum()), z.shape)
+        shares = replace(rule, values=rule.values * rule.ratios(t * x))
+        value = log_sum(t * x, rule.values)
         error = jnp.max(errors) + shares.error(jnp.ones(())) + 100 * (shares.values[0] + shares.values[-1])
         return value, jnp.where(jnp.isfinite(value), error, 0.0), shares.values[-1]
 
@@ -191,7 +192,7 @@ class Mixed(Law):
     def estimate_log_mgf(self, t: Array) -> Estimate:
         terms = jnp.where(self.weights.values > 0, self.component_log_mgf(t), -jnp.inf)
         value = log_sum(terms, self.weights.values)
-        ratios = jnp.exp(terms - value)
+        ratios = self.weights.ratios(terms)
         error = self.weights.error(ratios - 1)
         if self.is_drawn:  # one draw may carry the sum
             share = jnp.max(ratios) * self.weights.values

@@ -52,6 +52,11 @@ class Weights:
         mean = self.mean(f)
         return mean, self.error(f - mean)
 
+    def ratios(self, log_f: Array) -> Array:
+        """f over its mean. A huge log mean has lost the digits that would tell which nodes carry it."""
+        f = jnp.exp(log_f - jnp.max(jnp.where(self.values > 0, log_f, -jnp.inf)))
+        return f / self.mean(f)
+
     def _terms(self, f: Array) -> Array:
         return jnp.where(self.values != 0, self.values * f, 0.0)
 

@@ -49,7 +49,8 @@ class ReleaseTime(Law):
 
     def estimate_cdf(self, x: Array) -> Estimate:
         beyond, error = self._beyond(jnp.where(x > 0, jnp.minimum(x, self.mixture.end * jnp.exp(FAR)), 0.0))
-        return jnp.where(x < 0, 0.0, jnp.clip(1 - beyond, 0, 1)), error
+        # A time that never comes is inf, so the cdf at any finite x leaves it out and that at inf does not.
+        return jnp.where(x < 0, 0.0, jnp.where(x == jnp.inf, 1.0, jnp.clip(1 - beyond, 0, 1))), error
 
     def _log_quantile(self, beyond: Array, now: Estimate) -> Estimate:
         """log(s / end) where `_beyond(s)` falls to this level, given its value `now`; from -NEAR to FAR."""

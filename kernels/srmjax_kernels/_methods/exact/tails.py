@@ -84,6 +84,7 @@ class WithTails(Amended):
         apart = (missed > 1 - 1e-6) & (near[1] < TOLERANCE)
         value = jnp.where(apart, jnp.logaddexp(value, near[0]), value)
         lost = jnp.where(apart, 0.0, jnp.abs(missed) * jnp.exp(self.bulk.weights.mean(terms) - value))
+        lost = jnp.fmin(lost, jnp.abs(value - near[0]))  # what was missed is nothing if the bulk agrees
         return value, jnp.where(jnp.isfinite(value), found.error + jnp.nan_to_num(100 * lost), 0.0)
 
     def estimate_moments(self) -> Estimate:
@@ -133,7 +134,7 @@ class WithTails(Amended):
             diverges = jnp.isposinf(found.value)
             return _replaced(near, jnp.where(diverges, jnp.inf, near)), jnp.where(diverges, 0.0, error)
         terms = self.bulk.component_log_mgf(t)
-        error += 100 * self.bulk.weights.rim(jnp.exp(terms - near))
+        error += 100 * self.bulk.weights.rim(self.bulk.weights.ratios(terms))
         far, error = self._log_expectation(found, self.log_mass, terms, (near, error))
         return _replaced(near, jnp.where(jnp.isclose(near, far, rtol=0, atol=1e-7), near, far)), error
 

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from srmjax_kernels._laws.law import Estimate, Law, Mixed, Smooth, Table, implicit
 from srmjax_kernels._laws.mixture import Weights
 from srmjax_kernels._methods.nonparametric.posterior import Posterior, log_multiset
-from srmjax_kernels._numerics.elementary import log
+from srmjax_kernels._numerics.elementary import log, logaddexp
 from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.roots import bisect, first_count
 from srmjax_kernels._numerics.special import incomplete_beta
@@ -60,10 +60,12 @@ class Bounded(Mixed):
         steps = np.cosh(z) * x * (1 - x)
         rule, t = Weights(jnp.asarray(steps / steps.sum()), z.shape), t * self.top
         below, errors = lax.map(self.estimate_cdf, self.top * x)
-        shift = jnp.maximum(t, 0.0)
-        terms = jnp.abs(t) * jnp.exp(t * x - shift) * jnp.where(t < 0, below, 1 - below)
-        value = jnp.exp(-jnp.abs(t)) + rule.mean(terms)
-        return shift + log(value), jnp.max(errors) + (rule.error(terms) + 1e-13) / value
+        # In logs, since a steep exponential leaves every term below the least float.
+        shift, shares = jnp.maximum(t, 0.0), jnp.where(t < 0, below, 1 - below)
+        terms = log(jnp.abs(t) * jnp.maximum(shares, 0.0)) - jnp.abs(t) * jnp.where(t < 0, x, 1 - x)
+        value = logaddexp(-jnp.abs(t), log_sum(terms, rule.values))
+        error = rule.error(jnp.exp(terms - value)) + 1e-13 * jnp.exp(-value)
+        return shift + value, jnp.max(errors) + jnp.minimum(error, 1.0)
 
 
 @pytree

@@ -45,7 +45,10 @@ def test_a_name_takes_the_arguments_that_it_took(entry):
 def test_a_command_takes_the_flags_that_it_took(command):
     now = surface.flags(command)
     for entry in entries(f"command:{command} "):
-        assert repr(now[entry.split()[1]].default) == DEFAULTS[entry]
+        flag = entry.split()[1]
+        option = now[flag]
+        # The help option is the library's own, and its default differs between versions.
+        assert flag in ("-h", "--help") or repr(option.default) == DEFAULTS[entry]
     assert {option.name for option in now.values() if option.required} <= {"file", "paths", "spec", "out"}
 
 

@@ -31,6 +31,11 @@ def pytest_configure(config):
     gc.set_threshold(200_000, 50, 100)
 
 
+def pytest_sessionfinish():
+    # pytest collects garbage as it ends. Over this heap that takes so long that xdist interrupts its workers.
+    gc.freeze()
+
+
 @pytest.fixture(autouse=True, scope="module")
 def room_for_kernels():
     """Tests compile under their own jit too, and XLA crashes once a process has 65,530 memory mappings."""

@@ -10,8 +10,8 @@ import srmjax
 from srmjax import models
 from srmjax._cli import main
 from srmjax._inference import point
+from srmjax._runner import LazyPosteriors, Recipe, hardware, map_rows, progress, progress_lines, rowwise
 from srmjax._runner import compile as compiler
-from srmjax._runner import hardware, map_rows, progress, progress_lines, rowwise
 from srmjax._runner.progress import _Log
 
 
@@ -71,6 +71,29 @@ def test_chunks_that_run_out_of_memory_are_halved():
 def test_too_little_memory_for_one_row_is_an_error(n_rows):
     with pytest.raises(MemoryError, match="even one data set"):
         map_rows(greedy(0), np.arange(n_rows), 1)
+
+
+def test_too_little_memory_for_what_rows_share_is_the_same_error():
+    recipe = Recipe(np.arange(4), lambda *_: None, (1,), prepare=lambda _: greedy(0)(np.ones(1)))
+    with pytest.raises(MemoryError, match="even one data set"):
+        LazyPosteriors((4,), [recipe]).refine(lambda state, rows: (rows, 0 * rows))
+
+
+def test_a_fits_sources_share_their_room(monkeypatch):
+    monkeypatch.setattr("srmjax._runner.posteriors._KEEP_BYTES", 1)  # for one entry
+    computed = []
+
+    def source(name):
+        def state(rows, level):
+            computed.append(name)
+            return rows
+
+        return LazyPosteriors((4,), [Recipe(np.arange(4), state, (100,))])
+
+    second = source("second").beside(main := source("main"))
+    for one in (main, second) * 2:
+        one.refine(lambda state, rows: (state, 0 * rows))
+    assert computed == ["main", "second", "second"]
 
 
 def test_other_errors_are_not_tried_again():

@@ -59,7 +59,9 @@ def stages(job: Job) -> dict[Any, Stage]:
     with ExitStack() as stack, warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
         stack.enter_context(patch.dict("os.environ", SRMJAX_NO_CACHE="1"))
-        stack.enter_context(patch.multiple(chunks, _chunk_size=sized, in_threads=map))
+        stack.enter_context(
+            patch.multiple(chunks, _chunk_size=sized, in_threads=lambda work, items, _: map(work, items))
+        )
         stack.enter_context(patch.multiple(compiler, _compiled=watched, _options=lambda _: _options("small")))
         job()
     return found

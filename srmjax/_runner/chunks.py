@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from srmjax._runner.compile import rowwise
-from srmjax._runner.hardware import CPU_ELEMENTS, chunk_elements
+from srmjax._runner.hardware import CPU_ELEMENTS, calls_at_once, chunk_elements, memory_errors
 from srmjax._runner.progress import progress
 from srmjax._runner.settings import own_settings
 from srmjax._runner.threads import in_threads
@@ -53,14 +53,12 @@ def map_rows(function: Callable[[Rows], Any], rows: Rows, cost: int, among: int 
             parts = [run(some[start : start + step]) for start in range(0, len(some), step)]
             return jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)
         try:
-            with own_settings():
+            with own_settings(), memory_errors():
                 found = function(some.take(np.arange(step), mode="clip"))
                 return jax.tree.map(lambda x: np.asarray(x)[: len(some)], found)
-        except (jax.errors.JaxRuntimeError, ValueError) as error:
-            if not str(error).startswith("RESOURCE_EXHAUSTED"):
-                raise
+        except MemoryError:
             if step == 1:
-                raise MemoryError("the device has too little free memory for even one data set") from error
+                raise
         fitting = min(fitting, step // 2)
         return run(some)
 
@@ -71,7 +69,7 @@ def map_rows(function: Callable[[Rows], Any], rows: Rows, cost: int, among: int 
     np.empty(2**25 - 2**16, np.uint8)
     starts = range(0, len(rows), size)
     with progress(len(rows)) as report:
-        parts = in_threads(lambda start: run(rows[start : start + size]), starts)
+        parts = in_threads(lambda start: run(rows[start : start + size]), starts, calls_at_once())
         for start, part in zip(starts, parts, strict=True):
             if start == 0:
                 joined = jax.tree.map(lambda x: np.empty((len(rows), *x.shape[1:]), x.dtype), part)

@@ -2,7 +2,8 @@
 
 import math
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -20,9 +21,24 @@ def chunk_elements() -> int:
     return CPU_ELEMENTS if on_cpu() else _memory() // (2 * _BYTES * _CALLS_ON_ACCELERATOR)
 
 
+def host_threads() -> int:
+    """One for each core. One more fills in while another runs Python."""
+    return min(cores() + 1, _MOST_THREADS)
+
+
 def calls_at_once() -> int:
-    """On a CPU, one for each core. One more fills in while another runs Python."""
-    return min(cores() + 1, _MOST_THREADS) if on_cpu() else _CALLS_ON_ACCELERATOR
+    return host_threads() if on_cpu() else _CALLS_ON_ACCELERATOR
+
+
+@contextmanager
+def memory_errors() -> Iterator[None]:
+    """Within this, a device that runs out of memory raises Python's own error."""
+    try:
+        yield
+    except (jax.errors.JaxRuntimeError, ValueError) as error:
+        if not str(error).startswith("RESOURCE_EXHAUSTED"):
+            raise
+        raise MemoryError("the device has too little free memory for even one data set") from error
 
 
 def on_cpu() -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from srmjax._errors import in_rows, warn
 from srmjax._runner.chunks import Rows, map_rows
+from srmjax._runner.hardware import memory_errors
 from srmjax._runner.settings import own_settings
 from srmjax_kernels import TOLERANCE
 
@@ -15,7 +16,7 @@ _KEEP_BYTES = 2**26  # for one fit
 # Fresh memory costs about as much as this many array elements of work, for each element kept. So states that
 # are cheaper to compute get only a share of the room.
 _CHEAP, _SHARE_IF_CHEAP = 4, 1 / 2
-_MOST = 0.85
+_NEARLY_ALL = 0.85  # of a part's rows
 
 
 class Recipe(NamedTuple):
@@ -85,7 +86,7 @@ class LazyPosteriors:
         return values if self._stand_ins is None else values[self._stand_ins]
 
     def _ask(self, query: Query, part: Recipe, level: int, places: Rows) -> Any:
-        with own_settings():
+        with own_settings(), memory_errors():
             prepared = self._shelf.get((part.state, level), lambda: part.prepare(level))
 
         def chunk(index: Rows) -> Any:
@@ -111,7 +112,7 @@ class LazyPosteriors:
                 if not due.any() or (level < len(part.least) and due.sum() < part.least[level]):
                     continue
                 # At first a few that are not due come along, so that the chunks are the ones that were kept.
-                asked = due | (level == 0 and due.mean() > _MOST)
+                asked = due | (level == 0 and due.mean() > _NEARLY_ALL)
                 rows = part.rows[todo[asked]]
                 found, error = self._ask(query, part, level, todo[asked])
                 if len(rows) == self.size:

@@ -7,7 +7,7 @@ from contextvars import copy_context
 from threading import Lock
 from typing import TypeVar
 
-from srmjax._runner.hardware import calls_at_once
+from srmjax._runner.hardware import host_threads
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -16,12 +16,14 @@ _Result = TypeVar("_Result")
 drawing = Lock()
 
 
-def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
+def in_threads(
+    work: Callable[[_Item], _Result], items: Sequence[_Item], threads: int = 0
+) -> Iterator[_Result]:
     """`work(item)` for each item, in order. Only a few are under way at once, which bounds memory."""
     if len(items) == 1:
         yield work(items[0])
         return
-    threads = calls_at_once()
+    threads = threads or host_threads()
     pool, pending = ThreadPoolExecutor(threads), deque[Future[_Result]]()
     try:
         for item in items:

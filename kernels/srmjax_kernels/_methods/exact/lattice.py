@@ -25,6 +25,7 @@ GRIDS: dict[int, tuple[tuple[int, ...], ...]] = {
     2: ((64, 48), (144, 112), (512, 384), (8192, 128)),
 }
 _TILE = 16  # nodes along each axis in one step of a search; outer sizes are multiples of it
+_SLICES = 4  # outer nodes that are evaluated at once, which bounds the working memory
 _FINE = 512  # outer nodes from which a lattice is fine enough to blur a step
 # The last lattice is for a density with an edge, as a narrow curve gives. Its inner rules are shifted by
 # multiples of the golden ratio, so that neighbours together act as one far finer rule.
@@ -65,7 +66,7 @@ class Lattice:
         u, _ = self.nodes()
         if len(u) < 2:
             return jax.tree.map(jnp.atleast_1d, function(u))
-        tiles = lax.map(function, tuple(x.reshape(self.grid[0] // _TILE, -1) for x in u))
+        tiles = lax.map(function, tuple(x.reshape(self.grid[0] // _SLICES, -1) for x in u))
         return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], -1), tiles)
 
     def integrate(self, log_density: Array, condense: bool = False) -> Integral:

@@ -123,8 +123,9 @@ def test_leaving_the_range_warns(post):
         wide = models.GoelOkumoto().fit(FailureTimes([10, 18, 24, 28, 31, 33]), method="laplace")
     with pytest.warns(FitWarning, match="rate leaves its range"):
         assert wide["rate"].interval()[0] < 0
-    with pytest.warns(FitWarning, match="draws leave that part out"):
-        assert all((values > 0).all() for values in wide.sample(20_000).values())
+    for seed in range(2):
+        with pytest.warns(FitWarning, match="draws leave that part out"):
+            assert all((values > 0).all() for values in wide.sample(20_000, seed).values())
 
 
 def test_a_mode_on_the_boundary_gives_a_status_and_no_numbers():

@@ -5,6 +5,7 @@ An answer passes if it is right, or if the fit says that it may not be.
 
 import warnings
 from contextlib import contextmanager
+from dataclasses import astuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -310,3 +311,31 @@ def test_a_few_totals_stand_in_for_many_only_where_they_may(log_shape, log_stren
     with np.errstate(divide="ignore", over="ignore"):
         below = special.gammainc(omega[0] + total[:, None], (omega[1] + 1) * x / slopes)
     assert caught or abs(weights @ np.average(below, axis=1, weights=density) - q) < 1e-6
+
+
+@slow
+@pytest.mark.parametrize("q", [1e-6, 1e-4, 1 - 1e-4])
+@pytest.mark.parametrize(
+    ("counts", "shapes", "scales"),
+    [
+        ([2, 3, 8, 12, 11, 10, 11, 11, 9, 9, 9, 5, 1, 2, 3, 2, 1, 0, 0, 1], (0.3, 5), (0.5, 200)),
+        ([21, 36, 25, 11, 3, 2, 2] + [0] * 13, (0.7, 3.5), (1.2, 5)),
+    ],
+)
+def test_a_far_quantile_has_the_right_tail(counts, shapes, scales, q):
+    post = models.Weibull().fit(FailureCounts(counts))
+    x = post.intensity(20).ppf(q)
+
+    shape, scale = log_axis(*shapes, 1500)[0][:, None], log_axis(*scales, 1837)[0]
+    hazards, (a, b) = (np.arange(21)[:, None, None] / scale) ** shape, astuple(post.priors["omega"])
+    a, b, used = a + sum(counts), b - np.expm1(-hazards[-1]), np.flatnonzero(counts)
+    log_p = sum(counts[i] * (np.log(-np.expm1(hazards[i] - hazards[i + 1])) - hazards[i]) for i in used)
+    log_p += -a * np.log(b) + sum(
+        frozen(post.priors[n]).logpdf(v) + np.log(v) for n, v in {"shape": shape, "scale": scale}.items()
+    )
+    with np.errstate(over="ignore"):
+        limit = b * x * 20 / shape / hazards[-1] * np.exp(hazards[-1])
+    tail = np.average(
+        (special.gammainc if q < 0.5 else special.gammaincc)(a, limit), weights=np.exp(log_p - log_p.max())
+    )
+    assert tail == pytest.approx(min(q, 1 - q), rel=3e-4)  # the grid's own error reaches 1e-4

@@ -1,6 +1,6 @@
 """The exact posterior, by quadrature."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,6 +18,7 @@ def fit(problem: ModelAndData) -> CurvePosterior:
     source, log_mass, error, codes, moments = problem.integral
     problem.refuse_impossible(codes == Status.IMPROPER)
 
+    @cache  # so that later draws find the states that were kept
     def for_draws() -> LazyPosteriors:
         # Draws are uniform within a cell, so they need smaller cells than an integral does.
         fine = exact_posteriors(problem.shape, problem.groups, problem.outer, share=False)

@@ -67,8 +67,7 @@ class CurvePosterior(Posterior):
         super().__init__(problem.spec.name, problem.spec.names, problem.shape, codes)
         self.method, self._problem, self._spec, self._posteriors = method, problem, problem.spec, posteriors
         self._moments, self._log_mass, self._diagnostics = moments, log_mass, diagnostics
-        self._sources = {key: cache(source) for key, source in (sources or {}).items()}
-        self._own_chains, self._marginal_class = chains, marginal
+        self._sources, self._own_chains, self._marginal_class = sources or {}, chains, marginal
         posteriors.failed |= (codes == Status.IMPROPER.value) | (codes == Status.NO_FINITE_OPTIMUM.value)
 
     @property

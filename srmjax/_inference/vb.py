@@ -17,7 +17,7 @@ from srmjax._validate import Floats
 from srmjax_kernels import Status, log_constant, mean_field_posterior, vb_posterior, vb_sizes
 
 _NODES = vb_sizes()
-_WIDTHS = tuple(_NODES)[1:]  # totals in each compiled shape
+_WIDTHS = tuple(_NODES)[1:]  # totals in each compiled shape, but for mean-field's one
 _MOST_UNFOUND = _WIDTHS[-1] - 1
 # The columns of a fit's table, before its moments.
 _STATUS, _LOG_MASS, _LAST, _OMITTED, _REACH, _MOMENTS = range(6)

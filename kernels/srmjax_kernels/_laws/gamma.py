@@ -25,9 +25,8 @@ from srmjax_kernels._numerics.special import (
 _FAR = 800.0  # exp(-_FAR) is 0 and exp(_FAR) is infinite
 _HUGE = 1e15
 _BINS, _BINS_FOR_COUNTS = 256, 128  # a count's quantile is exact unless the cdf is within its error of q
-_SIDE = (
-    70  # so many bins go with each of this many nodes along a lattice's side, so that both refine together
-)
+# A finer lattice gets more: those bins again for every so many nodes along its side.
+_SIDE = 70
 
 
 def _normal_quantile(q: Array) -> Array:
@@ -42,6 +41,10 @@ class _OnGamma(Mixed):
     shape: Array
     log_scale: Array
     tail: ClassVar[Tail] = "gamma"
+
+    @property
+    def errs_by_tail(self) -> bool:
+        return self.weights.condense
 
     def _condensed(self, q: Array, size: int) -> Self:
         """On a shared lattice, a law of few components that is the same where X's cdf is near q."""
@@ -169,9 +172,8 @@ class Survival(_OnGamma):
     def estimate_ppf(self, q: Array) -> Estimate:
         log_x, error = self._condensed(1 - q, _BINS)._log_quantile(q, upper=True)
         x = jnp.exp(log_x)
-        # Close to 1, even a rough X gives the quantile to many digits. Only a condensed law's error is
-        # relative to its tail, and so tells how rough.
-        if self.weights.condense:
+        # Close to 1, even a rough X gives the quantile to many digits, if the error tells how rough.
+        if self.errs_by_tail:
             error *= jnp.sqrt(jnp.minimum(2 * x, 1.0))
         return jnp.exp(-x), jnp.where(log_x < -16, 0.0, error)
 

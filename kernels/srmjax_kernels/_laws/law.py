@@ -25,6 +25,7 @@ Estimate = tuple[Array, Array]  # a value and its error
 _Search = TypeVar("_Search", bound=Callable[[Any, Array], Estimate])
 Tail = Literal["point", "gamma", "polynomial"] | None
 TOLERANCE = 1e-4  # the largest error that counts as converged
+_USUAL_TAIL = 0.025
 _BEYOND = 30  # times a rule's outermost terms: the error of ending it there
 
 
@@ -45,8 +46,17 @@ def _answer(law: "Law", question: str, *x: ArrayLike) -> Array:
 
 
 def implicit(search: _Search) -> _Search:
-    """Give a law's search for a quantile the gradient that its cdf implies. Its own steps have none."""
-    quantile = jax.custom_jvp(search)
+    """Finish a law's search for a quantile, whose error is that of the cdf there.
+
+    It gets the gradient that the cdf implies, since its own steps have none. And the error grows with the
+    distance into a tail, so that a far quantile is held to as many digits as a usual one.
+    """
+
+    @jax.custom_jvp
+    def quantile(law: "Law", q: Array) -> Estimate:
+        x, error = search(law, q)
+        depth = 1.0 if law.errs_by_tail else jnp.maximum(_USUAL_TAIL / jnp.minimum(q, 1 - q), 1.0)
+        return x, error * depth
 
     @quantile.defjvp
     def moves(primals: tuple[Any, Array], tangents: tuple[Any, Array]) -> tuple[Estimate, Estimate]:
@@ -64,13 +74,19 @@ class Law:
 
     Most laws rest on a quadrature rule, so each answer has an `estimate_` twin that takes one argument
     and returns (value, error). The error is how far the value moves when half of the nodes are left out:
-    absolute for a probability or a quantile's probability, and relative for a moment. Halving the step
-    about squares it, so a value whose error is below `TOLERANCE` is good to about 1e-8.
+    absolute for a probability, and relative for a moment. For a quantile it is that of its probability,
+    scaled up in tails below 2.5%. Halving the step about squares it, so a value whose error is below
+    `TOLERANCE` is good to about 1e-8.
     """
 
     # How a component's upper tail falls, if it can make an expectation infinite: the law of a parameter has
     # points, and most others a gamma variate times a factor. None if it cannot.
     tail: ClassVar[Tail] = None
+
+    @property
+    def errs_by_tail(self) -> bool:
+        """Whether a search for a quantile gives an error that is already relative to the tail."""
+        return False
 
     @staticmethod
     def constant(value: Array) -> "Law":
@@ -130,7 +146,9 @@ class Law:
         rule = Weights(jnp.asarray(steps / steps.sum()), z.shape)
         shares = replace(rule, values=rule.values * rule.ratios(t * x))
         value = log_sum(t * x, rule.values)
-        error = jnp.max(errors) + shares.error(jnp.ones(())) + 100 * (shares.values[0] + shares.values[-1])
+        error = (
+            shares.mean(errors) + shares.error(jnp.ones(())) + 100 * (shares.values[0] + shares.values[-1])
+        )
         return value, jnp.where(jnp.isfinite(value), error, 0.0), shares.values[-1]
 
 

@@ -37,7 +37,10 @@ class Level(NamedTuple):
 
 
 def levels(width: int) -> tuple[Level, ...]:
-    """The size of the mixture at each level, for so many factors. The last level keeps them all."""
+    """The size of the mixture at each level, for so many factors.
+
+    The last level keeps them all, with the finest rule for the rate that memory then allows.
+    """
     edges, (*coarse, _) = _edges(width), _DROPS
     few = width if width <= _FEW else int(edges[0, 0]) + _PER_BLOCK * (len(edges) - 1)
     finest = max(size for size in _DROPS if width * size <= _MOST_NODES)
@@ -72,7 +75,8 @@ def _thinned(q: Factors) -> tuple[Factors, Array]:
 
     If the shape k is at least 1, it takes sqrt(r) more faults than r to move either parameter by its own
     spread, so a quantity's law is smooth in r on that scale. Block j runs from r = 4 j^2, which makes it
-    4 sqrt(r) long, and gets the Gauss rule of its weights.
+    4 sqrt(r) long, and gets the Gauss rule of its weights. Where that is too coarse, as it can be for a
+    smaller k, `_ThinnedWeights` tells.
     """
     width = len(q.weights)
     edges = _edges(width)

@@ -74,10 +74,9 @@ def _part(group: BlockWithModel, places: Rows, outer: int, pooled: bool) -> Reci
         if lattice:
             return rowwise(_on_shared, *group.take(places[index], same_end), *lattice, compact=True)
         level -= len(shared)
+        arguments = *group.take(places[index]), np.full(len(index), outer)
         elements = own[level] * block.width
-        return rowwise(
-            _on_own, *group.take(places[index]), np.full(len(index), outer), elements=elements, level=level
-        )
+        return rowwise(_on_own, *arguments, elements=elements, all_cores=len(block.rows) == 1, level=level)
 
     # A chunk reads the whole of a shared table, so it pays to take more rows. However few the points, an
     # interval takes two values at each node.

@@ -59,7 +59,7 @@ def rowwise(
     """
     leaves, structure = jax.tree.flatten(args)
     rows, devices = max(map(len, leaves)), jax.local_device_count()
-    size = "whole" if all_cores else "small" if elements and rows * elements <= _small.get() else "chunk"
+    size = "small" if elements and rows * elements <= _small.get() else "whole" if all_cores else "chunk"
     name = kernel, tuple(static.items()), devices > 1 and rows % devices == 0, size, compact
 
     def run() -> Any:

@@ -3,14 +3,28 @@
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier
 
 import numpy as np
 import pytest
 
 import srmjax
 from srmjax import FailureTimes, FitWarning, models
+from srmjax._inference import model_and_data
 
 NTDS = srmjax.read("ntds")
+
+
+def test_fits_in_two_threads_do_not_wait_for_each_other(monkeypatch):
+    both, solve = Barrier(2, timeout=60), model_and_data.exact_posteriors
+
+    def together(*args):
+        both.wait()
+        return solve(*args)
+
+    monkeypatch.setattr(model_and_data, "exact_posteriors", together)
+    with ThreadPoolExecutor(2) as pool:
+        assert [post.status for post in pool.map(models.GoelOkumoto().fit, [NTDS] * 2)] == ["ok"] * 2
 
 
 def test_many_calls_at_once():

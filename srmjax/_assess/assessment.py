@@ -2,7 +2,6 @@
 
 import math
 from datetime import date
-from functools import cached_property
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,6 +10,7 @@ from srmjax import _validate
 from srmjax._assess import words
 from srmjax._assess.backtest import Trial, backtest
 from srmjax._assess.predictive import CLEAR, REACH, Predictive, checked_costs
+from srmjax._cached import cached_property
 from srmjax._data import Data, FailureCounts, FailureTimes, date_at
 from srmjax._errors import DataError
 from srmjax._posterior.marginal import Marginal

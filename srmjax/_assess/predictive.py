@@ -1,7 +1,6 @@
 """The core's forecast of one data set, with its arguments checked and its answers labelled."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from srmjax import _validate
 from srmjax._batch import Batch
+from srmjax._cached import cached_property
 from srmjax._data import Data
 from srmjax._errors import DataError, warn
 from srmjax._posterior.marginal import Marginal, picklable

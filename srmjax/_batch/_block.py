@@ -1,11 +1,11 @@
 """Data sets of one kind and of like size, as rectangular arrays."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from srmjax._cached import cached_property
 from srmjax._runner import Rows, map_rows, rowwise
 from srmjax._validate import Floats
 from srmjax_kernels import Counts, Curve, Times, compress_times, default_span

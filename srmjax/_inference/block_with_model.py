@@ -1,12 +1,12 @@
 """Data sets that share a compiled shape, with the model for each."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import jax
 import numpy as np
 
 from srmjax._batch._block import Block
+from srmjax._cached import cached_property
 from srmjax._runner import Rows
 from srmjax_kernels import Counts, Model, Times
 

@@ -1,7 +1,6 @@
 """A model and its data, laid out for the kernels."""
 
 import math
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -10,6 +9,7 @@ import numpy as np
 
 from srmjax._batch import Batch, as_batch
 from srmjax._batch._block import Block
+from srmjax._cached import cached_property
 from srmjax._data import Data
 from srmjax._errors import DataError
 from srmjax._inference.block_with_model import BlockWithModel

@@ -1,7 +1,7 @@
 """The posterior of a parametric model, by any method: it labels what the core answers."""
 
 from collections.abc import Callable, Mapping
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 import srmjax_kernels as kernels
 from srmjax import _validate, priors
+from srmjax._cached import cached_property
 from srmjax._errors import INFLUENCE_LIMIT, PRIOR_DECIDES, DataError
 from srmjax._inference.conflict import conflict
 from srmjax._inference.faithful import typical, warn_of_lost_slope
@@ -78,7 +79,7 @@ class CurvePosterior(Posterior):
         return self._problem.shaped(self._log_mass + self._problem.log_constant)
 
     @cached_property
-    def priors(self) -> Mapping[str, Any]:  # type: ignore[override]
+    def priors(self) -> Mapping[str, Any]:
         return self._problem.priors
 
     @picklable

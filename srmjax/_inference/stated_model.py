@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from srmjax import priors
 from srmjax._batch import Batch, as_batch
+from srmjax._cached import cached_property
 from srmjax._data import Data
 from srmjax._errors import DataError
 from srmjax._validate import Floats, floats

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import deepcopy
-from functools import cached_property, wraps
+from functools import wraps
 from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
@@ -11,6 +11,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from srmjax import _validate
+from srmjax._cached import cached_property
 from srmjax._errors import DataError, held_warnings, warn
 from srmjax._runner import LazyPosteriors, Rows, rowwise
 from srmjax._validate import Floats

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
 from typing import Literal, get_args
 
+from srmjax._cached import cached_property
 from srmjax._errors import DataError
 from srmjax._readers._quoting import listing, printable, quote
 

@@ -1,6 +1,5 @@
 """Running the nonparametric Gibbs sampler: its options, its limits and its draws."""
 
-from functools import cached_property
 from typing import Any
 
 import jax
@@ -8,6 +7,7 @@ import numpy as np
 
 from srmjax import _validate
 from srmjax._batch._block import bucket
+from srmjax._cached import cached_property
 from srmjax._errors import DataError
 from srmjax._inference.nonparametric.inputs import Inputs
 from srmjax._posterior import chains as mixing

@@ -1,12 +1,13 @@
 """The nonparametric posterior, by either method."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from srmjax import _validate
+from srmjax._cached import cached_property
 from srmjax._errors import DataError, warn
 from srmjax._inference.nonparametric import bands, conflict, predictive
 from srmjax._inference.nonparametric.gibbs import Sampler

@@ -1,11 +1,11 @@
 """The nonparametric model's priors, checked."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from srmjax import _validate, priors
+from srmjax._cached import cached_property
 from srmjax._errors import DataError
 from srmjax._validate import Floats
 

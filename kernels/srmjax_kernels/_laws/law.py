@@ -25,7 +25,7 @@ Estimate = tuple[Array, Array]  # a value and its error
 _Search = TypeVar("_Search", bound=Callable[[Any, Array], Estimate])
 Tail = Literal["point", "gamma", "polynomial"] | None
 TOLERANCE = 1e-4  # the largest error that counts as converged
-_USUAL_TAIL = 0.025
+_USUAL_TAIL, _LEAST_TAIL = 0.025, 1e-10  # nodes reach no further than the second
 _BEYOND = 30  # times a rule's outermost terms: the error of ending it there
 
 
@@ -55,8 +55,8 @@ def implicit(search: _Search) -> _Search:
     @jax.custom_jvp
     def quantile(law: "Law", q: Array) -> Estimate:
         x, error = search(law, q)
-        depth = 1.0 if law.errs_by_tail else jnp.maximum(_USUAL_TAIL / jnp.minimum(q, 1 - q), 1.0)
-        return x, error * depth
+        tail = jnp.clip(jnp.minimum(q, 1 - q), _LEAST_TAIL, _USUAL_TAIL)
+        return x, error if law.errs_by_tail else error * (_USUAL_TAIL / tail)
 
     @quantile.defjvp
     def moves(primals: tuple[Any, Array], tangents: tuple[Any, Array]) -> tuple[Estimate, Estimate]:

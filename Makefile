@@ -3,9 +3,10 @@ BIN := .venv/bin
 # For test-versions. The newest JAX needs a newer Python than we do, which uv finds or fetches.
 OLDEST_PYTHON ?= 3.11
 NEWEST_PYTHON ?= >=3.13
+SECONDS ?= 300
 TESTS ?= -n auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow test-versions test-lowest-direct test-highest lint docs bench gpu-check gpu-bench
+.PHONY: demo test test-slow test-versions test-lowest-direct test-highest lint docs fuzz bench gpu-check gpu-bench
 
 demo: .venv/installed  ## assess the bundled NTDS failure log
 	$(BIN)/srmjax assess ntds
@@ -35,6 +36,11 @@ lint: .venv/installed-dev
 
 docs: .venv/installed-dev  ## run the code in the docs, and the examples
 	$(BIN)/pytest -q -n auto -m "" tests/manual.py
+
+fuzz: .venv/installed-dev  ## an input that fails is written beside its corpus, in .fuzz/
+	$(BIN)/pip install --quiet --editable '.[fuzz]'
+	$(BIN)/python -m tests.fuzz readers .fuzz/readers -max_total_time=$(SECONDS)
+	$(BIN)/python -m tests.fuzz spec .fuzz/spec -max_total_time=$(SECONDS)
 
 bench: .venv/installed-dev
 	$(BIN)/python -m bench

@@ -1,13 +1,19 @@
 """Bayesian software reliability: from a log of failures to the whole posterior."""
 
-from srmjax import checks, models, plots, priors, study
-from srmjax._assess import assess
-from srmjax._batch import Batch
+import importlib
+import threading
+from typing import TYPE_CHECKING
+
 from srmjax._data import FailureCounts, FailureTimes
 from srmjax._errors import DataError, DataWarning, FitWarning
-from srmjax._posterior.marginal import Marginal
-from srmjax._readers import read
-from srmjax.checks._compare import compare
+from srmjax._read import read
+
+if TYPE_CHECKING:
+    from srmjax import checks, models, plots, priors, study
+    from srmjax._assess import assess
+    from srmjax._batch import Batch
+    from srmjax._posterior.marginal import Marginal
+    from srmjax.checks._compare import compare
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,3 +33,27 @@ __all__ = [
     "read",
     "study",
 ]
+
+# These need JAX, which takes a second to import and which reading a file does without.
+_MODULES = ("checks", "models", "plots", "priors", "study")
+_HOMES = {
+    "assess": "_assess",
+    "Batch": "_batch",
+    "Marginal": "_posterior.marginal",
+    "compare": "checks._compare",
+}
+_importing = threading.RLock()  # threads that enter one package by different doors can deadlock
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in (*_MODULES, *_HOMES):
+            raise AttributeError(f"module 'srmjax' has no attribute {name!r}")
+        with _importing:
+            module = importlib.import_module(f"srmjax.{_HOMES.get(name, name)}")
+        return globals().setdefault(name, getattr(module, name) if name in _HOMES else module)

@@ -2,11 +2,11 @@
 
 import inspect
 import operator
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from jax.errors import TracerArrayConversionError
 from numpy.typing import ArrayLike, NDArray
 
 from srmjax._errors import DataError
@@ -20,14 +20,14 @@ def floats(values: ArrayLike, name: str) -> Floats:
         if (place := _first_masked(values)) is not None:
             raise TypeError(f"{name}{list(place) or ''} is masked: fill it in, or leave it out")
         if np.asarray(values).dtype.kind in "mMc":
-            raise TypeError("found dates, durations or complex values")
+            raise TypeError("found dates, durations or complex values: choose a unit, or use srmjax.read")
         return np.asarray(values, dtype=np.float64)
-    except TracerArrayConversionError:
-        raise DataError(
-            f"{name} is being traced by JAX, and srmjax needs its value: under jit, vmap or grad, "
-            "use srmjax_kernels"
-        ) from None
     except (TypeError, ValueError, OverflowError, RecursionError) as error:
+        if (jax := sys.modules.get("jax")) and isinstance(error, jax.errors.TracerArrayConversionError):
+            raise DataError(
+                f"{name} is being traced by JAX, and srmjax needs its value: under jit, vmap or grad, "
+                "use srmjax_kernels"
+            ) from None
         raise DataError(f"{name} must be numbers ({error})") from None
 
 

@@ -14,7 +14,7 @@ import typer
 
 import srmjax
 from srmjax import checks, models
-from srmjax._cli import app
+from srmjax._cli import application
 
 NTDS = srmjax.read("ntds")
 RESULTS = {
@@ -59,7 +59,7 @@ def arguments(function):
 @cache
 def flags(name):
     """Each flag of a command, with its option."""
-    command = typer.main.get_command(app).commands[name]
+    command = typer.main.get_command(application()).commands[name]
     options = command.get_params(command.context_class(command))
     return {flag: option for option in options for flag in option.opts}
 

@@ -34,8 +34,8 @@ def test_bugs_are_kept_in_days_from_the_first_failures_day():
     ("options", "times", "end"),
     [
         ({"where": "all"}, [0.25, 1, 2.5, 4.75], 4.75),
-        ({"where": "Priority=High"}, [0.25, 1], 1),
-        ({"where": ["Issue Type!=Bug", "Labels=ui"]}, [0, 1.5], 1.5),
+        ({"where": "Priority=High"}, [0.25, 1], 4.75),
+        ({"where": ["Issue Type!=Bug", "Labels=ui"]}, [1, 2.5], 4.75),
         ({"start": "2024-01-01", "end": "2024-01-10"}, [2.25, 3, 6.75], 10),
         ({"start": datetime(2024, 1, 2, 12), "end": 30}, [0.75, 1.5, 5.25], 30),
     ],

@@ -19,7 +19,7 @@ from srmjax import DataError, read
 from srmjax._readers import Options, _limits, read_many
 
 INPUTS = Path(__file__).parent / "inputs"
-SAMPLES = [path.read_bytes() for path in sorted(INPUTS.glob("[a-z]*"))]
+SAMPLES = [path.read_bytes() for path in sorted(INPUTS.rglob("*.*"))]
 MB = 2**20
 
 

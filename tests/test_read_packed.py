@@ -16,7 +16,9 @@ import pytest
 import python_calamine
 
 from srmjax import DataError, read
-from srmjax._readers import _limits, _parquet_pages, _records, _xls, unpacked_sizes
+from srmjax._readers import _limits, unpacked_sizes
+from srmjax._readers._bytes import parquet_pages, xls
+from srmjax._readers._cells import json_text
 
 INPUTS = Path(__file__).parent / "inputs"
 MB = 2**20
@@ -31,7 +33,7 @@ def refuses(monkeypatch):
         monkeypatch.setitem(_limits.LIMITS, "unpacked bytes", 4 * MB)
         monkeypatch.setattr(python_calamine, "CalamineWorkbook", None)
         monkeypatch.setattr(pq.ParquetFile, "read", None)
-        monkeypatch.setattr(_records, "_documents", None)
+        monkeypatch.setattr(json_text, "_documents", None)
         with pytest.raises(DataError, match=message):
             read(io.BytesIO(content))
 
@@ -102,7 +104,7 @@ def test_both_framings_of_hadoops_lz4():
     block = pa.compress(text := LONG.encode(), "lz4_raw", asbytes=True)
     framed = struct.pack(">2I", len(text), len(block)) + block
     for packed, whole in (block, text), (framed * 2, text * 2):
-        assert _parquet_pages._decompressed(memoryview(packed), len(whole), "UNKNOWN") == whole
+        assert parquet_pages._decompressed(memoryview(packed), len(whole), "UNKNOWN") == whole
 
 
 def zipped(parts, method=zipfile.ZIP_DEFLATED):
@@ -239,7 +241,7 @@ def xls_text(row, column, index):
     ids=range(5),
 )
 def test_xls_past_a_limit(refuses, monkeypatch, stream, message):
-    monkeypatch.setattr(_xls, "_workbook_stream", lambda content: stream)
+    monkeypatch.setattr(xls, "_workbook_stream", lambda content: stream)
     refuses((INPUTS / "week-bugs.xls").read_bytes(), message)
 
 

@@ -10,9 +10,9 @@ import srmjax
 from srmjax import models
 from srmjax._cli import main
 from srmjax._inference import point
-from srmjax._runner import LazyPosteriors, Recipe, hardware, map_rows, progress, progress_lines, rowwise
+from srmjax._progress import _Log, progress, progress_lines
+from srmjax._runner import LazyPosteriors, Recipe, hardware, map_rows, rowwise
 from srmjax._runner import compile as compiler
-from srmjax._runner.progress import _Log
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from srmjax._batch._block import Block, bucket, take
+from srmjax._cached import cached_property
 from srmjax._data import Data, FailureCounts, FailureTimes, checked_counts
 from srmjax._errors import DataError
 from srmjax._runner import Rows
@@ -21,9 +22,17 @@ class Batch:
     `n_failures` and `end` have an entry for each, and so has each of `params`, the true values of
     a simulated batch. A slice, a list of places or a mask gives a smaller batch, whose data sets
     keep their random streams: a sampler gives them the draws that it gives them in the whole.
+
+    A batch made from a dict, or by `read(by=...)`, has `names`. `batch[name]` gives that data set as it
+    was, with its unit and notes.
     """
 
-    def __init__(self, datasets: Iterable[Data]) -> None:
+    def __init__(self, datasets: Iterable[Data] | Mapping[str, Data]) -> None:
+        named = {str(name): data for name, data in datasets.items()} if isinstance(datasets, Mapping) else {}
+        if isinstance(datasets, Mapping):
+            if len(named) < len(datasets):
+                raise DataError("two data sets have the same name")
+            datasets = named.values()
         if isinstance(datasets, Data):
             raise DataError("a batch takes a list of data sets, even of one")
         groups: dict[tuple[str, int], list[tuple[int, Data]]] = defaultdict(list)
@@ -34,6 +43,15 @@ class Batch:
                 )
             groups[data.kind, bucket(max(3, len(_points(data))))].append((row, data))
         self._set([_stack(members, *key) for key, members in groups.items()])
+        self._named = list(named.items())
+
+    @cached_property
+    def _by_name(self) -> dict[str, Data]:
+        return dict(self._named)
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        return tuple(name for name, _ in self._named) or None
 
     @classmethod
     def from_counts(cls, counts: ArrayLike, ends: ArrayLike | None = None) -> Self:
@@ -67,7 +85,7 @@ class Batch:
         size = sum(len(block.rows) for block in blocks)
         if not size:
             raise DataError("a batch needs at least one data set")
-        self._blocks, self.params = blocks, dict(params or {})
+        self._blocks, self.params, self._named = blocks, dict(params or {}), []
         self._ids = np.arange(size) if ids is None else ids  # each data set's number for `keys`
         self.n_failures = np.empty(size, np.int64)
         self.end: Floats = np.empty(size)
@@ -80,8 +98,10 @@ class Batch:
     @overload
     def __getitem__(self, index: slice | Sequence[int] | np.ndarray) -> Self: ...
     @overload
-    def __getitem__(self, index: int | np.integer) -> Data: ...
+    def __getitem__(self, index: int | np.integer | str) -> Data: ...
     def __getitem__(self, index: Any) -> Data | Self:
+        if isinstance(index, str):
+            return self._by_name[index]
         if isinstance(index, slice):
             return self._select(np.arange(*index.indices(len(self))))
         if np.ndim(index) == 1:
@@ -89,6 +109,8 @@ class Batch:
         if not -len(self) <= operator.index(index) < len(self):
             raise IndexError(f"there is no data set {index} in a batch of {len(self):,}")
         row = index % len(self)
+        if self._named:
+            return self._named[row][1]
         for block in self._blocks:
             i = np.searchsorted(block.rows, row)
             if row in block.rows[i : i + 1]:
@@ -104,17 +126,20 @@ class Batch:
             if len(found := np.flatnonzero(block.rows[places] == rows)):
                 blocks.append(block.select(places[found], found))
         params = {name: take(values, rows) for name, values in self.params.items()}
-        return self._from_blocks(blocks, params, self._ids[rows])
+        part = self._from_blocks(blocks, params, self._ids[rows])
+        part._named = [self._named[row] for row in rows] if self._named else []
+        return part
 
     def __getstate__(self) -> tuple[Any, ...]:
         # Pickle would write out a broadcast row once for each data set.
         blocks = [(b.kind, b.rows, *map(_once, (b.points, b.counts, b.end))) for b in self._blocks]
-        return blocks, {name: _once(values) for name, values in self.params.items()}, self._ids
+        return blocks, {name: _once(values) for name, values in self.params.items()}, self._ids, self._named
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        packed, params, ids = state
+        packed, params, ids, *named = state  # release 1 had no names
         blocks = [Block(kind, rows, *(_spread(x, len(rows)) for x in rest)) for kind, rows, *rest in packed]
         self._set(blocks, {name: _spread(values, len(ids)) for name, values in params.items()}, ids)
+        self._named = next(iter(named), [])
 
     def __iter__(self) -> Iterator[Data]:
         return (self[row] for row in range(len(self)))

@@ -1,5 +1,6 @@
-"""The command line. Each command is a function in a module of its own, which imports little until it runs."""
+"""The command line. Each command is a function in a module of its own, imported only if it is needed."""
 
+import importlib
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -8,17 +9,9 @@ import typer
 
 import srmjax
 from srmjax._cli import _output
-from srmjax._cli._assess import assess
-from srmjax._cli._batch import batch
-from srmjax._cli._fit import fit
 from srmjax._cli._outcome import exit_code
-from srmjax._cli._study import study
 
-app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
-app.command()(assess)
-app.command()(fit)
-app.command()(batch)
-app.command()(study)
+_COMMANDS = ("assess", "read", "fit", "batch", "study")
 
 
 def _show_version(wanted: bool) -> None:
@@ -27,7 +20,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _srmjax(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
@@ -36,7 +28,16 @@ def _srmjax(
     """Bayesian software reliability: from a log of failures to the whole posterior. Try: srmjax fit ntds"""
 
 
+def application(commands: Sequence[str] = _COMMANDS) -> typer.Typer:
+    app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+    app.callback()(_srmjax)
+    for name in commands:
+        app.command()(getattr(importlib.import_module(f"srmjax._cli._{name}"), name))
+    return app
+
+
 def main(args: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code: 0 if done, 2 for bad input or usage, 1 for anything else."""
-    args = sys.argv[1:] if args is None else args
-    return exit_code(lambda: typer.main.get_command(app).main(args or ["--help"], prog_name="srmjax"))
+    words = list(sys.argv[1:] if args is None else args) or ["--help"]
+    commands = words[:1] if words[0] in _COMMANDS else _COMMANDS
+    return exit_code(lambda: typer.main.get_command(application(commands)).main(words, prog_name="srmjax"))

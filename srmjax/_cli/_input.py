@@ -56,12 +56,13 @@ def _parameter(name: str, kind: Any, metavar: str, text: str, panel: str) -> ins
 # The keywords of `srmjax.read`.
 _READING: Described = {
     "sheet": (str, "NAME", "A workbook's sheet, by name or by number from 1."),
+    "table": (int, "N", "Which of several tables in one sheet, counted from 1."),
     "kind": (str, "KIND", "What the numbers are: gaps, times, counts or cumulative."),
     "columns": (
         str,
         "ROLE=NAME,...",
-        "The columns to read, as time=Week,count=Bugs. The roles are time, gap, length, count, cumulative "
-        "and indicator.",
+        "The columns to read, as time=Week,count=Bugs or count=API+UI. The roles are time, start, gap, "
+        "length, count, cumulative, quantity, indicator and censored.",
     ),
     "where": (
         list[str],
@@ -72,7 +73,11 @@ _READING: Described = {
     "start": (str, "TIME", "The start of test: a number, or a date for dated data."),
     "end": (str, "TIME", "The end of test: a number, or a date for dated data."),
     "range": (str, "FIRST:LAST", "The failures or intervals to keep, counted from 1."),
-    "unit": (str, "NAME", "The unit of time: seconds to weeks for dated data, otherwise only a name."),
+    "unit": (
+        str,
+        "NAME",
+        "The unit of time: seconds to weeks for dates and durations, otherwise only a name.",
+    ),
     "date_order": (str, "ORDER", "dmy, mdy or ymd, for dates such as 03/04/24."),
     "decimal": (str, "MARK", "The decimal mark: '.' or ','."),
     "encoding": (str, "NAME", "The encoding of a text file, such as cp1251."),

@@ -8,8 +8,8 @@ from contextlib import suppress
 
 from srmjax._cli import _output
 from srmjax._errors import DataError, DataWarning, FitWarning
+from srmjax._progress import progress_lines
 from srmjax._readers import on_command_line
-from srmjax._runner import progress_lines
 
 _INTERRUPTED = 130  # what typer turns Ctrl-C into
 

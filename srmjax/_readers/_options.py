@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 from srmjax._cached import cached_property
 from srmjax._errors import DataError
@@ -17,17 +17,31 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 Mark = Literal[".", ","]
 Moment = float | str | date
 
-_ROLES = {role: role for role in ("time", "gap", "count", "cumulative", "indicator")}
-_ROLES |= {"date": "time", "length": "gap"}
+_ROLES = {role: role for role in ("time", "start", "gap", "count", "cumulative", "quantity")}
+_ROLES |= {"indicator": "indicator", "censored": "censored", "date": "time", "length": "gap"}
 
 on_command_line = ContextVar("on_command_line", default=False)
 
 
-def option(name: str, *values: str) -> str:
+def option(name: str, *values: str | int) -> str:
     """An option as it is typed on the command line and, unless that is where the user is, in Python."""
-    shown = [printable(value) for value in values]
+    shown = [printable(str(value)) for value in values]
     flags = " or ".join(f"--{name.replace('_', '-')} {shlex.quote(value)}" for value in shown)
-    return flags if on_command_line.get() else f'{flags} (in Python, {name}="{shown[0]}")'
+    first = f'"{shown[0]}"' if isinstance(values[0], str) else shown[0]
+    return flags if on_command_line.get() else f"{flags} (in Python, {name}={first})"
+
+
+def by_option(column: str) -> str:
+    """How to get a data set for each value of a column."""
+    command = f"srmjax batch --by {shlex.quote(printable(column))}"
+    return command if on_command_line.get() else f'{command} (in Python, by="{printable(column)}")'
+
+
+class Condition(NamedTuple):
+    text: str
+    column: str
+    wanted: bool  # whether a row that matches is kept
+    values: str
 
 
 @dataclass(frozen=True)
@@ -45,12 +59,15 @@ class Options:
     date_order: DateOrder | None = None
     decimal: Mark | None = None
     encoding: str | None = None
+    table: int | None = None
     runs: bool = False  # the model takes the runs between failures, so numbers that could be gaps are
 
     def __post_init__(self) -> None:
         for name, choices in (("kind", Kind), ("date_order", DateOrder), ("decimal", Mark)):
             if (value := getattr(self, name)) not in (None, *get_args(choices)):
                 raise DataError(f"{name} is {quote(value)}: it must be one of {listing(get_args(choices))}")
+        if self.table is not None and (not isinstance(self.table, int) or self.table < 1):
+            raise DataError(f"table is {quote(self.table)}: give its number, counted from 1")
         _ = self.roles, self.conditions, self.span  # a mistyped option is refused before the file is read
 
     @cached_property
@@ -73,13 +90,12 @@ class Options:
         return [self.where] if isinstance(self.where, str) else list(self.where or ())
 
     @cached_property
-    def conditions(self) -> list[tuple[str, bool, str]]:
-        """Each filter's column, whether a match is kept, and its values."""
+    def conditions(self) -> list[Condition]:
         conditions = []
         for text in self.filters:
             if match := re.fullmatch(r"(.+?)(!?)=(.*)", text):
-                conditions.append((match[1].strip(), not match[2], match[3]))
-            elif text != "all":
+                conditions.append(Condition(text, match[1].strip(), not match[2], match[3]))
+            elif text not in ("all", "bugs"):
                 raise DataError(
                     f"where is {quote(text)}: give {option('where', 'COLUMN=VALUE', 'COLUMN!=VALUE', 'all')}"
                 )

@@ -5,7 +5,6 @@ from srmjax._runner.chunks import WHOLE_CORE, Rows, keys, map_rows
 from srmjax._runner.cluster import map_pieces
 from srmjax._runner.compile import rowwise, run_once
 from srmjax._runner.posteriors import LazyPosteriors, Recipe
-from srmjax._runner.progress import progress, progress_lines
 from srmjax._runner.settings import own_settings
 from srmjax._runner.threads import drawing, in_threads
 
@@ -21,8 +20,6 @@ __all__ = [
     "map_pieces",
     "map_rows",
     "own_settings",
-    "progress",
-    "progress_lines",
     "rowwise",
     "run_once",
 ]

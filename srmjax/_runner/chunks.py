@@ -7,9 +7,9 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from srmjax._progress import progress
 from srmjax._runner.compile import rowwise
 from srmjax._runner.hardware import CPU_ELEMENTS, calls_at_once, chunk_elements, memory_errors
-from srmjax._runner.progress import progress
 from srmjax._runner.settings import own_settings
 from srmjax._runner.threads import in_threads
 

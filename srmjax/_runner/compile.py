@@ -18,8 +18,8 @@ import platformdirs
 from jax.custom_batching import custom_vmap
 from jax.sharding import PartitionSpec
 
+from srmjax._progress import progress
 from srmjax._runner.hardware import on_cpu
-from srmjax._runner.progress import progress
 from srmjax._runner.store import Store
 
 # XLA keeps to 256-bit vectors unless asked, even where the processor has wider ones.

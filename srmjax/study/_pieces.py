@@ -6,7 +6,8 @@ from functools import partial
 from typing import Any
 
 from srmjax._errors import held_warnings, kind_of, warn
-from srmjax._runner import map_pieces, progress
+from srmjax._progress import progress
+from srmjax._runner import map_pieces
 
 # A name for the piece in warnings, the number of data sets in it, and what the function takes.
 Labelled = tuple[str, int, Any]

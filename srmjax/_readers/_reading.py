@@ -1,0 +1,114 @@
+"""One table, understood: its columns' roles, the rows that count, and their data, whole or in groups."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from srmjax._cached import cached_property
+from srmjax._data import Data
+from srmjax._errors import DataError, DataWarning, held_warnings, issue, warn
+from srmjax._readers._data.checks import check_values, readable_rows
+from srmjax._readers._data.columns import Columns, columns_in
+from srmjax._readers._data.layouts import ledger_of
+from srmjax._readers._data.ledger import Ledger
+from srmjax._readers._data.window import data_of
+from srmjax._readers._limits import check_size
+from srmjax._readers._options import Options
+from srmjax._readers._roles import roles_in
+from srmjax._readers._roles.filters import filtered_columns
+from srmjax._readers._roles.levels import levels_in, levels_kept, names_the_levels
+from srmjax._readers._roles.rows import has_own_clock, selected
+from srmjax._readers._roles.unused import note_unused
+from srmjax._readers._sheet import Table, text_of
+
+
+class NoGroupError(DataError):
+    """Rows with no value to group them by, or a value none of whose rows is a failure."""
+
+
+class Reading:
+    def __init__(self, table: Table, options: Options, by: int | None = None) -> None:
+        self._by, self._names = by, [] if by is None else table.distinct(by)
+        self.roles, self._options = roles_in(table, options, by)
+        self._is_apart = by is not None and has_own_clock(table, self.roles, by)
+        self.table, self._kept = selected(table, self.roles, self._options, by)
+        note_unused(self.table, self.roles, self._options, by, self._kept)
+        self._columns = columns_in(self.table, self.roles, self._options)
+
+    def data(self) -> Data:
+        return self._data_of(np.flatnonzero(self._kept))
+
+    def uses(self) -> list[tuple[str, str | None]]:
+        """Each column's name, and what it is read for."""
+        uses, is_counted = dict(self.table.uses), self.roles.keys() & {"count", "cumulative"}
+        for role, (column, sense) in self.roles.items():
+            role = "length" if role == "gap" and is_counted else role
+            uses[column] = "censored" if sense == "censored" else role
+        return [(name, uses.get(i)) for i, name in enumerate(self.table.names)]
+
+    def groups(self) -> Iterator[tuple[str, Data | DataError]]:
+        assert self._by is not None
+        rows, found = np.flatnonzero(self._kept), set()
+        codes = self.table.codes([self._by], rows)
+        members = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
+        for own in members if len(rows) else ():
+            found.add(name := text_of(self.table.columns[self._by][own[0]]))
+            if name:
+                yield name, attempt(self._data_of, own, len(members))
+            else:
+                yield name, NoGroupError(f"{self.table.at(own[0])}: {self.table.label(self._by)} is empty")
+        if self._by not in filtered_columns(self.table, self._options):
+            for name in self._names:
+                if name not in found:
+                    yield name, NoGroupError("none of its rows is kept as a failure")
+
+    def _data_of(self, rows: np.ndarray, groups: int = 1) -> Data:
+        own = self._columns.group(rows)
+        check_values(own)
+        if self._is_apart or len(rows) == len(self._kept):
+            ledger, self.roles = ledger_of(own), own.roles
+        elif isinstance(self._whole, DataError):
+            if not len(rows):
+                raise self._whole
+            ledger = ledger_of(own)
+            warn(
+                f"the start and end are those of its own rows, since in the whole table {self._whole}",
+                DataWarning,
+            )
+        else:
+            ledger, whole, warnings = self._whole
+            check_size(groups * len(ledger.clock.times) * (ledger.intervals is not None), "cells")
+            own.notes += [*whole.notes, "The start and end are those of the whole table: quiet spells count."]
+            self.roles = whole.roles
+            for warning in warnings:
+                issue(warning)
+        return data_of(ledger.log(own.rows), own)
+
+    @cached_property
+    def _whole(self) -> tuple[Ledger, Columns, list[Warning]] | DataError:
+        """The ledger of all the rows that share a clock."""
+        whole = self._columns.group(readable_rows(self._columns))
+        try:
+            with held_warnings() as warnings:
+                check_values(whole)
+                return ledger_of(whole), whole, warnings
+        except DataError as error:
+            return DataError(str(error))
+
+
+def groups_in(table: Table, options: Options, by: str) -> Iterator[tuple[str, Data | DataError]]:
+    """The data for each value in the column `by`, or for each of the columns of severities that it names."""
+    if not (names_the_levels(table, by) and (levels := levels_in(table, options, by))):
+        yield from Reading(table, options, table.find(by)[0]).groups()
+        return
+    for name in (table.names[i] for i in levels_kept(table, levels, options)):
+        one = replace(options, where=[*options.filters, f"{by}={name}"])
+        yield name, attempt(lambda one: Reading(table.copy(), one).data(), one)
+
+
+def attempt(make: Callable[..., Data], *args: object) -> Data | DataError:
+    try:
+        return make(*args)
+    except DataError as error:
+        return DataError(str(error))  # without the traceback, which holds the cells

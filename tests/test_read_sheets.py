@@ -1,0 +1,213 @@
+"""A test lead's weekly sheet: severities, components, filters, groups, and several systems in one file."""
+
+import io
+import pickle
+import random
+
+import numpy as np
+import pytest
+
+from srmjax import DataError, DataWarning, read
+
+WEEKLY = "Week,Critical,Major,Minor|1,2,5,9|2,1,3,4|3,,1,2|4,0,0,1"
+ROWS = [(1, "API", 5), (1, "UI", 3), (2, "API", 4), (2, "UI", 1), (3, "API", 1), (3, "UI", 0), (4, "UI", 2)]
+
+
+def text(lines, **options):
+    return read(io.StringIO(lines.replace("|", "\n")), **options)
+
+
+def sheet(header, rows):
+    return "|".join([header, *(",".join(map(str, row)) for row in rows)])
+
+
+@pytest.mark.parametrize(
+    ("lines", "options", "counts"),
+    [
+        (WEEKLY, {}, [16, 8, 3, 1]),
+        (WEEKLY, {"where": "Severity=Critical"}, [2, 1, 0, 0]),
+        (WEEKLY, {"where": "priority!=minor"}, [7, 4, 1, 0]),
+        (WEEKLY, {"columns": "time=Week,count=Critical+Minor"}, [11, 5, 2, 1]),
+        (WEEKLY.replace("Critical,Major,Minor", "P1,P2,P3"), {}, [16, 8, 3, 1]),
+        (WEEKLY.replace("Critical,Major,Minor", "Sev 1,Sev 2,Sev 3"), {}, [16, 8, 3, 1]),
+        (WEEKLY.replace("Critical,Major,Minor", "High bugs,Medium bugs,Low bugs"), {}, [16, 8, 3, 1]),
+        ("High,Low|2,5|1,-|0,1", {}, [7, 1, 1]),
+        ("Week,High,Low,Total|1,2,5,7|2,1,1,2", {}, [7, 2]),
+        ("Week,High,Low,Total|1,2,5,7|2,1,1,2", {"where": "Severity=High"}, [2, 1]),
+        ("Week,High,Low|1,2,5|2,3,6|3,3,8", {"kind": "cumulative"}, [7, 2, 2]),
+        ("Week,Major,Minor,P1,P2|1,2,5,3,4|2,1,1,0,2", {}, [7, 2]),
+        ("Week,Major,Minor,P1,P2|1,2,5,3,4|2,1,1,0,2", {"where": "Priority=P1"}, [3, 0]),
+        ("Week,Component,High,Low|1,API,2,5|1,UI,1,1|2,API,0,3|2,UI,1,0", {"where": "Component=UI"}, [2, 1]),
+        ("Week,Component,Bugs|1,API,5|,UI,3|2,API,4|,UI,1", {}, [8, 5]),
+        ("Week,Component,Bugs|1,API,5|1,UI,3|1,Total,8|2,API,4|2,UI,1|2,Total,5", {}, [8, 5]),
+        ("Week,Module,Cumulative bugs|1,API,5|1,UI,3|2,API,9|2,UI,4", {}, [8, 5]),
+        ("Week,Module,Cumulative bugs|1,API,5|2,API,9|1,UI,3|2,UI,4", {"where": "Module=UI"}, [3, 1]),
+        ("Week,Component,Bugs|1,API,5|1,UI,3|1,All,8|2,API,4|2,UI,1|2,All,5", {}, [8, 5]),
+        ("Week,Platform,Bugs|1,Linux,5|1,All,3|2,Linux,4|2,All,1", {}, [8, 5]),
+        ("Week,Critical,Major|1,-,4|2,-,3|3,2,-|4,-,1", {}, [4, 3, 2, 1]),
+        ("Week,Crit,Maj,Min|1,1,4,6|2,0,3,5", {}, [11, 8]),
+        ("Week,Critical/High,Low,Other|1,1,4,6|2,0,3,5", {}, [11, 8]),
+        ("Severity,Week 1,Week 2,Week 3|High,1,0,2|Low,4,3,1", {}, [5, 3, 3]),
+        ("Component,W1,W2,W3,Total|API,1,0,2,3|UI,4,3,1,8|Total,5,3,3,11", {}, [5, 3, 3]),
+        ("Week,Tests,Passed,Failed,Total|1,50,45,5,50|2,40,37,3,40", {}, [5, 3]),
+        ("Week,Bugs,Comment|1,5,|2,3,|3,4,new feature|4,1,one bug", {}, [5, 3, 4, 1]),
+        (",Cumulative|Week,Bugs|1,5|2,8|3,12", {}, [5, 3, 4]),
+        ("Test,Number of,Cumulative|week,failures,failures|1,5,5|2,3,8", {}, [5, 3]),
+        ("Week,Bugs|1,5|2,3|Week,Bugs|3,4|4,1", {}, [5, 3, 4, 1]),
+        ("Week,Bugs,Cum|1,5,5|2,3,8||Severity,Count|High,4|Low,4", {}, [5, 3]),
+        ("Testers,Failures|2,5|3,3|5,4|6,1", {}, [5, 3, 4, 1]),
+        ("Month,Team,Bugs|Dec,A,5|Jan,A,4|Dec,B,3|Jan,B,1", {}, [8, 5]),
+        ("System,Week,Bugs|A,1,5|A,2,4|B,1,3|B,2,1", {"where": "all"}, [8, 5]),
+    ],
+)
+def test_counts_are_added_up(lines, options, counts):
+    data = text(lines, **options)
+    assert (data.counts.tolist(), data.ends.tolist()) == (counts, list(range(1, len(counts) + 1)))
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("week", [str, lambda week: f"2026-03-{7 * week - 5:02}"])
+def test_rows_come_in_any_order_and_every_part_keeps_the_whole_span(seed, week):
+    rows = random.Random(seed).sample([(week(w), *rest) for w, *rest in ROWS], len(ROWS))
+    lines = sheet("Week,Component,Bugs", rows)
+    whole, api, batch = text(lines), text(lines, where="Component=API"), text(lines, by="Component")
+    assert (whole.counts.tolist(), api.counts.tolist()) == ([8, 5, 1, 2], [5, 4, 1, 0])
+    assert (batch["API"].counts.tolist(), batch["UI"].counts.tolist()) == ([5, 4, 1, 0], [3, 1, 0, 2])
+    assert api.end == whole.end and api.start == whole.start and (batch.end == whole.end).all()
+
+
+def test_dated_rows_of_severities_are_no_single_failures():
+    rows = [(f"2026-07-{day:02}", part, n // 4, n // 2, n) for day, n in [(6, 12), (13, 8)] for part in "AB"]
+    assert text(sheet("Date,Component,Critical,Major,Minor", rows)).counts.tolist() == [42, 28]
+    with pytest.raises(DataError, match=r"count=Crashes seen\+Hangs\+Leaks"):
+        text(sheet("Date,Component,Crashes seen,Hangs,Leaks", rows))
+
+
+def test_groups_of_severity_columns():
+    batch = text(WEEKLY, by="Severity")
+    assert batch.names == ("Critical", "Major", "Minor")
+    assert (batch.n_failures.tolist(), batch.end.tolist()) == ([3, 9, 16], [4, 4, 4])
+    assert text(WEEKLY, by="Severity", where="Severity!=Minor").names == ("Critical", "Major")
+
+
+@pytest.mark.parametrize(
+    ("lines", "times", "end"),
+    [
+        ("Failure time,Severity|3,Low|5,High|9,High|20,Low", [5, 9], 20),
+        ("FN,IF,Severity|1,3,Low|2,2,High|3,4,High|4,11,Low", [5, 9], 20),
+        ("Time,Event,Severity|0,start,|5,fail,High|7,fail,Low|9,fail,High|20,end,", [5, 9], 20),
+        ("Created,Severity|2026-03-01,Low|2026-03-06,High|2026-03-10,High|2026-03-21,Low", [5, 9], 20),
+        ("Failure time,Severity|5,High|9,High|3,Low|20,Low", [5, 9], 20),
+        ("Failure time,Severity|5,High|?,Low|9,High|20,Low", [5, 9], 20),
+    ],
+)
+def test_failures_that_are_left_out_still_show_the_time_tested(lines, times, end):
+    data = text(lines, where="Severity=High")
+    assert (data.times.tolist(), data.end) == (times, end)
+
+
+def test_an_end_cuts_off_quiet_weeks_alone():
+    lines = "Week,Severity,Bugs|1,High,5|1,Low,2|2,High,1|5,Low,3|9,Low,1"
+    assert text(lines, where="Severity=High").ends.tolist() == [1, 2, 5, 9]
+    assert text(lines, where="Severity=High", end=4).ends.tolist() == [1, 2, 4]
+    with pytest.raises(DataError, match="before the end of the last interval"):
+        text(lines, end=4)
+
+
+@pytest.mark.parametrize(
+    ("lines", "where", "message"),
+    [
+        (WEEKLY, "Severity=Critical,Majr", "'Majr' matches nothing .* the nearest is 'Major'"),
+        (sheet("Week,Component,Bugs", ROWS), "Component!=APY", "'APY' matches nothing .* nearest is 'API'"),
+    ],
+)
+def test_a_mistyped_value_warns(lines, where, message):
+    with pytest.warns(DataWarning, match=message):
+        text(lines, where=where)
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("Week,Squad,Bugs|1,Red,5|1,Blue,3|2,Red,4|2,Blue,1", "'Squad' are added up.*--where Squad=Red"),
+        ("Week,Status,Count|1,Found,5|1,Fixed,3|2,Found,4|2,Fixed,1", "--where Status=Found"),
+        ("Week,High,Low,Annoying|1,5,3,1|2,4,1,2", r"leaves out 'Annoying'.*count=High\+Low\+Annoying"),
+    ],
+)
+def test_a_doubtful_sum_warns(lines, message):
+    with pytest.warns(DataWarning, match=message):
+        assert text(lines).counts.tolist() == [8, 5]
+
+
+def test_a_total_that_is_not_the_sum_warns():
+    with pytest.warns(DataWarning, match="line 3: 'Total', which is read, is not the sum"):
+        assert text("Week,High,Low,Total|1,2,5,7|2,1,1,3").n_failures == 10
+
+
+SYSTEMS = {
+    "System,Failure time|A,15|A,70|A,260|B,33|B,120": [260, 120],
+    "System,TBF|A,15|A,55|A,190|B,33|B,87": [260, 120],
+    "System,FN,IF|A,1,15|A,2,55|A,3,190|B,1,33|B,2,87": [260, 120],
+    "System,Week,Bugs|A,1,5|B,1,3|A,2,4|B,2,1|A,3,1": [3, 2],
+    "System,Cumulative failures|A,5|A,9|A,10|B,3|B,4": [3, 2],
+    "System,Time,Event|A,14,fail|B,20,fail|B,81,fail|A,120,END|B,150,END": [120, 150],
+}
+
+
+@pytest.mark.parametrize("lines", SYSTEMS)
+def test_several_systems_are_named_and_read_as_a_batch(lines):
+    with pytest.raises(DataError, match=r"'System'.*--where System=A.*--by System") as refusal:
+        text(lines)
+    assert "--columns" not in str(refusal.value)
+    batch = text(lines, by="System")
+    assert (batch.names, batch.end.tolist()) == (("A", "B"), SYSTEMS[lines])
+    assert text(lines, where="System=B").end == SYSTEMS[lines][1]
+
+
+@pytest.mark.parametrize("name", ["Release", "Rig", "Module"])
+def test_any_column_that_explains_a_restart_is_named(name):
+    with pytest.raises(DataError, match=f"starts again .* '{name}' .*--by {name}"):
+        text(f"{name},Failure time|R1,15|R1,70|R1,260|R2,33|R2,120")
+
+
+def test_dated_counts_of_several_products_warn():
+    with pytest.warns(DataWarning, match="'Product' are added up.*--by Product"):
+        text("Date,Product,Bugs|2026-03-02,A,5|2026-03-02,B,1|2026-03-09,A,2|2026-03-09,B,1")
+
+
+def test_a_batch_keeps_its_names_units_and_notes():
+    batch = pickle.loads(pickle.dumps(text(sheet("Week,Component,Bugs", ROWS), by="Component")))
+    assert batch[np.array([False, True])].names == ("UI",)
+    assert batch["UI"].unit == batch[0].unit == "weeks" and batch["UI"].notes
+
+
+@pytest.mark.parametrize(
+    ("lines", "options", "message"),
+    [
+        ("Week,High,Low|1,2,x|2,1,1", {}, "line 2: 'x' is not a number"),
+        ("Week,High,Low,High,Low|1,2,1,0,1|2,1,1,2,0", {}, r"several columns for each .*count=2\+3"),
+        ("Week,New,Closed,Open|1,5,2,3|2,3,3,3", {}, "count=New "),
+        ("Week,Cumulative High,Cumulative Low|1,1,4|2,1,7", {}, "cumulative=Cumulative High"),
+        ("Week,Bugs|Jan 1,5|Jan 8,3", {}, "line 2: 'Jan 1' is not a number"),
+        ("Week,Bugs|Jan 1-7,5|Jan 8-14,3", {}, "line 2: 'Jan 1-7' is not a number"),
+        ("Week,High,Low|1,2,-1|2,1,1", {}, "line 2: '-1' is negative"),
+        ("Week,Major,Minor,P1,P2|1,2,5,3,3|2,1,1,0,2", {}, "by severity and by priority"),
+        (WEEKLY, {"where": "Severity=Criticl"}, "no row is left .* the nearest is 'Critical'"),
+        ("Week,Team,Bugs|52,A,5|52,B,3|1,A,4|1,B,1", {}, "line 4: .* add a column 'Year'"),
+        ("T,Team,FC|10,A,5|20,A,4|5,B,3|20,B,1", {}, "the ends in 'T' differ"),
+        (
+            "System,Week,Bugs|A,1,5|B,1,x",
+            {"by": "System"},
+            "where 'System' is 'B': line 3: 'x' is not a number",
+        ),
+    ],
+)
+def test_refused(lines, options, message):
+    with pytest.raises(DataError, match=message):
+        text(lines, **options)
+
+
+@pytest.mark.parametrize("lines", ["Week,Bugs|1,5|2,4|1,3|2,1", "FT|1|2|3|4|5|6|7|3|8|9"])
+def test_a_restart_is_not_blamed_on_lengths_or_gaps(lines):
+    with pytest.raises(DataError, match=r"time goes backwards, to '\d'$"):
+        text(lines)

@@ -179,6 +179,8 @@ def test_a_batch_keeps_its_names_units_and_notes():
     batch = pickle.loads(pickle.dumps(text(sheet("Week,Component,Bugs", ROWS), by="Component")))
     assert batch[np.array([False, True])].names == ("UI",)
     assert batch["UI"].unit == batch[0].unit == "weeks" and batch["UI"].notes
+    with pytest.raises(KeyError, match=r"no data set .* 'DB'"):
+        batch["DB"]
 
 
 @pytest.mark.parametrize(

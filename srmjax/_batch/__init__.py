@@ -101,6 +101,8 @@ class Batch:
     def __getitem__(self, index: int | np.integer | str) -> Data: ...
     def __getitem__(self, index: Any) -> Data | Self:
         if isinstance(index, str):
+            if index not in self._by_name:
+                raise KeyError(f"no data set of this batch is named {index!r}")
             return self._by_name[index]
         if isinstance(index, slice):
             return self._select(np.arange(*index.indices(len(self))))
@@ -136,7 +138,7 @@ class Batch:
         return blocks, {name: _once(values) for name, values in self.params.items()}, self._ids, self._named
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        packed, params, ids, *named = state  # release 1 had no names
+        packed, params, ids, *named = state  # a pickle of release 1 has no names
         blocks = [Block(kind, rows, *(_spread(x, len(rows)) for x in rest)) for kind, rows, *rest in packed]
         self._set(blocks, {name: _spread(values, len(ids)) for name, values in params.items()}, ids)
         self._named = next(iter(named), [])

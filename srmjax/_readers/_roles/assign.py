@@ -56,11 +56,10 @@ def found_roles(table: Table, known: Roles, options: Options, by: int | None) ->
     taken = filtered_columns(table, options) | {column for column, _ in roles.values()}
     unknown = [i for i in free if i not in taken and not meaning(table.names[i]) and is_numeric(table, i)]
     _refuse_dates_of_changes(table, roles, free)
+    stated = _kind_in_prose(table)
     if options.kind:
         roles = _of_kind(table, roles, unknown, options.kind)
-    elif (stated := _kind_in_prose(table)) and roles.get(role := _ROLE_OF_KIND[stated], (0, ""))[
-        1
-    ] == "vague":
+    elif stated and (role := _ROLE_OF_KIND[stated]) in roles and roles[role][1] == "vague":
         roles[role] = roles[role][0], "chosen"
     elif not (roles.keys() & {"gap", "count", "cumulative"} or _is_failure_time(table, roles, unknown)):
         if len(free) == 1 and (is_numeric(table, free[0]) or has_durations(table, free[0])):

@@ -66,12 +66,13 @@ def marking_column(table: Table, roles: Roles, is_chosen: bool) -> Roles:
     for column, entry in entries.items():
         is_a_name = entry and entry.role in ("part", "system")  # a screen may be called "Start"
         marks = set() if is_a_name else _remarks_in(table, column)
-        if marks - {None, *[START] * (not entry or entry.role != "indicator")}:  # "start" alone says little
+        if marks & {END, NO_FAILURE} or (START in marks and entry and entry.role == "indicator"):
             return {"indicator": (column, "remarks")}
     return {}
 
 
 def _remarks_in(table: Table, column: int) -> set[int | None]:
+    """The marks among a column's free text. A start alone says little there."""
     cells = (cell for cell in set(table.columns[column]) if isinstance(cell, str) and len(cell) < 40)
     return {_REMARKS.get(key(cell)) for cell in cells if not cell[-1:].isdigit()}  # most cells end so
 

@@ -2,6 +2,7 @@
 
 import time
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -69,13 +70,24 @@ def test_chunks_that_run_out_of_memory_are_halved():
 
 @pytest.mark.parametrize("n_rows", [1, 9])
 def test_too_little_memory_for_one_row_is_an_error(n_rows):
-    with pytest.raises(MemoryError, match="even one data set"):
+    with pytest.raises(MemoryError, match="too little free memory"):
         map_rows(greedy(0), np.arange(n_rows), 1)
+
+
+def test_a_cpus_own_words_for_too_little_memory_are_understood():
+    def square(rows):
+        if len(rows) > 20:  # as seen under a limit on the address space
+            raise jax.errors.JaxRuntimeError(
+                "INTERNAL: Error dispatching computation: Out of memory allocating 36700160 bytes."
+            )
+        return rows**2
+
+    np.testing.assert_array_equal(map_rows(square, np.arange(1000), 1024), np.arange(1000) ** 2)
 
 
 def test_too_little_memory_for_what_rows_share_is_the_same_error():
     recipe = Recipe(np.arange(4), lambda *_: None, (1,), prepare=lambda _: greedy(0)(np.ones(1)))
-    with pytest.raises(MemoryError, match="even one data set"):
+    with pytest.raises(MemoryError, match="too little free memory"):
         LazyPosteriors((4,), [recipe]).refine(lambda state, rows: (rows, 0 * rows))
 
 

@@ -55,7 +55,7 @@ def rowwise(
     What depends only on shared arrays is computed once, and with `compact` it keeps an axis of 1 too.
     Other keywords are static, and `kernel` must be a module-level function, since both key the
     compilation. A kernel with no long loop may say how many array `elements` a row works on. One that
-    runs with no other beside it may take `all_cores`.
+    has no other chunks beside it may take `all_cores`.
     """
     leaves, structure = jax.tree.flatten(args)
     rows, devices = max(map(len, leaves)), jax.local_device_count()

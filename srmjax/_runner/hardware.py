@@ -36,9 +36,10 @@ def memory_errors() -> Iterator[None]:
     try:
         yield
     except (jax.errors.JaxRuntimeError, ValueError) as error:
-        if not str(error).startswith("RESOURCE_EXHAUSTED"):
+        # The second is from a CPU, when a kernel's working memory is refused as it starts.
+        if not str(error).startswith("RESOURCE_EXHAUSTED") and "Out of memory" not in str(error):
             raise
-        raise MemoryError("the device has too little free memory for even one data set") from error
+        raise MemoryError("the device has too little free memory for even one step of this work") from error
 
 
 def on_cpu() -> bool:

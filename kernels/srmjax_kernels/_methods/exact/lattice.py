@@ -25,7 +25,7 @@ GRIDS: dict[int, tuple[tuple[int, ...], ...]] = {
     2: ((64, 48), (144, 112), (512, 384), (8192, 128)),
 }
 _TILE = 16  # nodes along each axis in one step of a search; outer sizes are multiples of it
-_SLICES = 4  # outer nodes that are evaluated at once, which bounds the working memory
+_SLICES = 4  # outer nodes that are evaluated at once, to bound the working memory; it divides _TILE
 _FINE = 512  # outer nodes from which a lattice is fine enough to blur a step
 # The last lattice is for a density with an edge, as a narrow curve gives. Its inner rules are shifted by
 # multiples of the golden ratio, so that neighbours together act as one far finer rule.

@@ -163,5 +163,10 @@ def test_linex_of_a_rare_count():
 def test_a_quantile_beyond_the_nodes_or_the_draws_is_flagged():
     with pytest.warns(FitWarning, match="only rough"):
         RESULTS["exact"]()["rate"].ppf(1e-18)
-    with pytest.warns(FitWarning, match="omega did not converge"):
-        models.GoelOkumoto().fit(NTDS, "gibbs")["omega"].ppf(1e-7)
+    post = models.GoelOkumoto().fit(NTDS, "gibbs")
+    drawn = [post["omega"], post.remaining(), post.future_failures(50), post.release_time(0.9, 10)]
+    nonparametric = models.Nonparametric(faults=stats.poisson(20))
+    for law in (*drawn, nonparametric.fit(FailureCounts([9, 5, 2])).mean_value(1.5)):
+        law.interval(0.99)
+        with pytest.warns(FitWarning, match="did not converge"):
+            law.ppf(1 - 1e-7)

@@ -13,13 +13,26 @@ NTDS = srmjax.read("ntds")
 slow = pytest.mark.slow
 
 
-def test_a_known_omega():
-    post = models.GoelOkumoto(omega=40.0).fit(NTDS)
+def reliabilities_on_a_grid(post, omega):
     rates = np.linspace(1e-4, 0.02, 4 * 10**6)
-    logs = 26 * np.log(rates) - rates * NTDS.times.sum() + 40 * np.exp(-250 * rates)
-    weights, q = special.softmax(logs + frozen(post.priors["rate"]).logpdf(rates)), [0.025, 0.5, 0.975]
-    values = np.exp(40 * np.exp(-250 * rates) * np.expm1(-10 * rates))
+    logs = 26 * np.log(rates) - rates * NTDS.times.sum() + omega * np.exp(-250 * rates)
+    weights = special.softmax(logs + frozen(post.priors["rate"]).logpdf(rates))
+    return weights, np.exp(omega * np.exp(-250 * rates) * np.expm1(-10 * rates))
+
+
+def test_a_known_omega():
+    post, q = models.GoelOkumoto(omega=40.0).fit(NTDS), [0.025, 0.5, 0.975]
+    weights, values = reliabilities_on_a_grid(post, 40)
     assert_allclose([weights[values <= x].sum() for x in post.reliability(10).ppf(q)], q, atol=3e-6)
+
+
+@pytest.mark.parametrize("omega", [30.0, 40.0, 60.0])
+def test_quantiles_against_the_least_reliability_that_any_rate_gives(omega):
+    post, q = models.GoelOkumoto(omega=omega).fit(NTDS), [0.0005, 0.005, 0.01]
+    weights, values = reliabilities_on_a_grid(post, omega)
+    order = np.argsort(values)
+    expected = values[order][np.searchsorted(weights[order].cumsum(), q)]
+    assert_allclose(np.log(post.reliability(10).ppf(q)), np.log(expected), rtol=1e-5)
 
 
 @slow

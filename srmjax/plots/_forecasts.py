@@ -89,7 +89,7 @@ def remaining(result: Result, *, level: float | None = None, ax: Axes | None = N
     level, count = level_of(result, level), result.remaining()
     lower, median, upper = canvas.quantiles(count, level)
     tail = min(0.01, (1 - level) / 2)
-    first, last = np.ceil(count.ppf([tail / 10, 1 - tail]).clip(0))
+    first, last = np.ceil(count.ppf([min(tail, 0.001), 1 - tail]).clip(0))
     if not last < 2**53:
         raise DataError("the number of faults left is too uncertain to draw: give a less diffuse prior")
     last += max(3, (last - first) // 10)

@@ -9,7 +9,7 @@ from jax import Array
 from jax.scipy.special import erfinv
 
 from srmjax_kernels._laws.bins import Bins
-from srmjax_kernels._laws.law import TOLERANCE, Estimate, Law, Mixed, Tail, exactly, implicit
+from srmjax_kernels._laws.law import TOLERANCE, Estimate, Law, Mixed, Tail, exactly, quantile_search
 from srmjax_kernels._laws.mixture import Weights
 from srmjax_kernels._laws.steps import gamma_tails
 from srmjax_kernels._numerics.elementary import log, log1mexp, log1p, one_minus_exp, softplus
@@ -24,6 +24,7 @@ from srmjax_kernels._numerics.special import (
 
 _FAR = 800.0  # exp(-_FAR) is 0 and exp(_FAR) is infinite
 _HUGE = 1e15
+_PINNED = 1e-5  # a quantile of X that is surely within this share of its true value has converged
 _BINS, _BINS_FOR_COUNTS = 256, 128  # a count's quantile is exact unless the cdf is within its error of q
 # A finer lattice gets more: those bins again for every so many nodes along its side.
 _SIDE = 70
@@ -43,7 +44,7 @@ class _OnGamma(Mixed):
     tail: ClassVar[Tail] = "gamma"
 
     @property
-    def errs_by_tail(self) -> bool:
+    def _error_is_relative(self) -> bool:
         return self.weights.condense
 
     def _condensed(self, q: Array, size: int) -> Self:
@@ -96,7 +97,14 @@ class _OnGamma(Mixed):
         z = sign * _normal_quantile(tail)
         start = mean + jnp.sqrt(var) * (z + skew * (z * z - 1) / 6)
         log_x, found, tails = halley(gap, start, jnp.sqrt(var), jnp.zeros_like(centres))
-        return log_x, jnp.where(found, self.weights.estimate(tails)[1], jnp.inf)
+        error = self.weights.estimate(tails)[1]
+        if self.weights.blur:
+            # Where the density is huge, as at the edge of a support, a rough probability still pins X.
+            (less, less_error), (more, more_error) = (
+                self.weights.estimate(self._tail(log_x + sign * by, flip)[0]) for by in (-_PINNED, _PINNED)
+            )
+            error = jnp.where((less + less_error < tail) & (tail < more - more_error), 0.0, error)
+        return log_x, jnp.where(found, error, jnp.inf)
 
 
 @pytree
@@ -115,7 +123,7 @@ class GammaMixture(_OnGamma):
     def estimate_cdf(self, x: Array) -> Estimate:
         return self._probability(x, upper=False)
 
-    @implicit
+    @quantile_search
     def estimate_ppf(self, q: Array) -> Estimate:
         log_x, error = self._condensed(q, _BINS)._log_quantile(q, upper=False)
         return jnp.exp(log_x), error
@@ -143,7 +151,7 @@ class Reciprocal(_OnGamma):
         value, error = self._probability(jnp.where(x > 0, 1 / x, jnp.inf), upper=True)
         return jnp.where(x < 0, 0.0, value), error
 
-    @implicit
+    @quantile_search
     def estimate_ppf(self, q: Array) -> Estimate:
         log_x, error = self._condensed(1 - q, _BINS)._log_quantile(q, upper=True)
         return jnp.exp(-log_x), error
@@ -168,12 +176,12 @@ class Survival(_OnGamma):
         value, error = self._probability(-log(jnp.maximum(x, 0.0)), upper=True)
         return jnp.where(x < 0, 0.0, value), error
 
-    @implicit
+    @quantile_search
     def estimate_ppf(self, q: Array) -> Estimate:
         log_x, error = self._condensed(1 - q, _BINS)._log_quantile(q, upper=True)
         x = jnp.exp(log_x)
         # Close to 1, even a rough X gives the quantile to many digits, if the error tells how rough.
-        if self.errs_by_tail:
+        if self._error_is_relative:
             error *= jnp.sqrt(jnp.minimum(2 * x, 1.0))
         return jnp.exp(-x), jnp.where(log_x < -16, 0.0, error)
 
@@ -223,7 +231,7 @@ class PoissonMixture(_OnGamma):
         value, error = self.weights.estimate(self._cdfs(x))
         return jnp.clip(value, 0, 1), error
 
-    @implicit
+    @quantile_search
     def estimate_ppf(self, q: Array) -> Estimate:
         law = self._condensed(q, _BINS_FOR_COUNTS)
 

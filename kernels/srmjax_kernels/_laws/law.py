@@ -26,6 +26,7 @@ _Search = TypeVar("_Search", bound=Callable[[Any, Array], Estimate])
 Tail = Literal["point", "gamma", "polynomial"] | None
 TOLERANCE = 1e-4  # the largest error that counts as converged
 _USUAL_TAIL, _LEAST_TAIL = 0.025, 1e-10  # nodes reach no further than the second
+_MOST_FROM_ONE_DRAW = 0.1  # of an expectation
 _BEYOND = 30  # times a rule's outermost terms: the error of ending it there
 
 
@@ -45,18 +46,20 @@ def _answer(law: "Law", question: str, *x: ArrayLike) -> Array:
     return jnp.where(valid, jnp.vectorize(lambda x: estimate(x)[0])(jnp.where(valid, at, 0.5)), jnp.nan)
 
 
-def implicit(search: _Search) -> _Search:
+def quantile_search(search: _Search) -> _Search:
     """Finish a law's search for a quantile, whose error is that of the cdf there.
 
     It gets the gradient that the cdf implies, since its own steps have none. And the error grows with the
-    distance into a tail, so that a far quantile is held to as many digits as a usual one.
+    distance into a tail, down to 1e-10, so that a far quantile is held to as many digits as a usual one.
+    Beyond a sampler's draws it is 1.
     """
 
     @jax.custom_jvp
     def quantile(law: "Law", q: Array) -> Estimate:
         x, error = search(law, q)
         tail = jnp.clip(jnp.minimum(q, 1 - q), _LEAST_TAIL, _USUAL_TAIL)
-        return x, error if law.errs_by_tail else error * (_USUAL_TAIL / tail)
+        error = error if law._error_is_relative else error * (_USUAL_TAIL / tail)
+        return x, jnp.where(law._is_unseen(q), 1.0, error)
 
     @quantile.defjvp
     def moves(primals: tuple[Any, Array], tangents: tuple[Any, Array]) -> tuple[Estimate, Estimate]:
@@ -76,7 +79,7 @@ class Law:
     and returns (value, error). The error is how far the value moves when half of the nodes are left out:
     absolute for a probability, and relative for a moment. For a quantile it is that of its probability,
     scaled up in tails below 2.5%. Halving the step about squares it, so a value whose error is below
-    `TOLERANCE` is good to about 1e-8.
+    `TOLERANCE` is good to about 1e-8, and a far quantile's tail to about five digits.
     """
 
     # How a component's upper tail falls, if it can make an expectation infinite: the law of a parameter has
@@ -84,8 +87,12 @@ class Law:
     tail: ClassVar[Tail] = None
 
     @property
-    def errs_by_tail(self) -> bool:
+    def _error_is_relative(self) -> bool:
         """Whether a search for a quantile gives an error that is already relative to the tail."""
+        return False
+
+    def _is_unseen(self, q: ArrayLike) -> Array | bool:
+        """Whether the law rests on draws, and none is as far out as its quantile q."""
         return False
 
     @staticmethod
@@ -146,6 +153,8 @@ class Law:
         rule = Weights(jnp.asarray(steps / steps.sum()), z.shape)
         shares = replace(rule, values=rule.values * rule.ratios(t * x))
         value = log_sum(t * x, rule.values)
+        unseen = self._is_unseen(q)  # the outermost draws stand in for these, unless they carry the sum
+        errors = jnp.where(unseen, shares.mean(jnp.asarray(unseen)) > _MOST_FROM_ONE_DRAW, errors)
         error = (
             shares.mean(errors) + shares.error(jnp.ones(())) + 100 * (shares.values[0] + shares.values[-1])
         )
@@ -188,6 +197,9 @@ class Mixed(Law):
         """Whether it rests on a sampler's draws."""
         return not self.weights.values.ndim
 
+    def _is_unseen(self, q: ArrayLike) -> Array | bool:
+        return self.weights.is_unseen(q)
+
     def component_moments(self) -> tuple[Array, Array]:
         raise NotImplementedError
 
@@ -214,7 +226,7 @@ class Mixed(Law):
         error = self.weights.error(ratios - 1)
         if self.is_drawn:  # one draw may carry the sum
             share = jnp.max(ratios) * self.weights.values
-            error = jnp.where(share > 0.1, share, 0.0)
+            error = jnp.where(share > _MOST_FROM_ONE_DRAW, share, 0.0)
         return value, jnp.where(jnp.isfinite(value), error, 0.0)
 
 
@@ -255,8 +267,8 @@ class Table(Mixed):
             return jnp.where(reached, low, jnp.minimum(middle + 1, high)), jnp.where(reached, middle, high)
 
         _, found = jax.lax.fori_loop(0, 64, halve, (jnp.min(keys), jnp.max(keys)))
-        unseen = self.is_drawn and jnp.minimum(q, 1 - q) < self.weights.values / 2  # no draw is so far out
-        return self.values.ravel()[jnp.argmax(keys == found)].astype(jnp.float64), jnp.where(unseen, 1.0, 0.0)
+        value = self.values.ravel()[jnp.argmax(keys == found)].astype(jnp.float64)
+        return value, jnp.where(self._is_unseen(q), 1.0, 0.0)
 
 
 @pytree
@@ -316,7 +328,7 @@ class Smooth(Table):
         value, error = self._cdf_of_share(share, jnp.fft.rfft(self.weights.values))
         return jnp.where((share == 0) | (share == 1), share, value), error
 
-    @implicit
+    @quantile_search
     def estimate_ppf(self, q: Array) -> Estimate:
         spectrum = jnp.fft.rfft(self.weights.values)
         share, error = bisect(lambda share: self._cdf_of_share(share, spectrum), q, 0.0, 1.0, 40)

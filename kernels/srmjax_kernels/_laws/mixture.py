@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from srmjax_kernels._numerics.pytree import pytree
@@ -14,7 +15,10 @@ from srmjax_kernels._process.curve import Curve, Theta
 
 @pytree
 class Weights:
-    """Weights that sum to 1. If they come from trapezoid rules, `grid` is the shape of their last axes."""
+    """Weights that sum to 1. If they come from trapezoid rules, `grid` is the shape of their last axes.
+
+    A sampler's draws have one weight for all, with no axis.
+    """
 
     values: Float[Array, " nodes"]
     grid: tuple[int, ...] = field(default=(), metadata={"static": True})
@@ -51,6 +55,10 @@ class Weights:
     def estimate(self, f: Array) -> tuple[Array, Array]:
         mean = self.mean(f)
         return mean, self.error(f - mean)
+
+    def is_unseen(self, q: ArrayLike) -> Array | bool:
+        """Whether these are draws, too few for any to be as far out as the quantile q."""
+        return not self.values.ndim and jnp.minimum(q, 1 - q) < self.values / 2
 
     def ratios(self, log_f: Array) -> Array:
         """f over its mean. A huge log mean has lost the digits that would tell which nodes carry it."""

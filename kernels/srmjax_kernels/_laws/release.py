@@ -8,8 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
-from srmjax_kernels._laws.law import Estimate, Law, implicit
+from srmjax_kernels._laws.law import Estimate, Law, quantile_search
 from srmjax_kernels._laws.mixture import Mixture
 from srmjax_kernels._laws.steps import gamma_tails, is_positive
 from srmjax_kernels._numerics.elementary import log
@@ -30,6 +31,9 @@ class ReleaseTime(Law):
     worst: Array  # for each node, the start of the mission most likely to fail; inf if it only gets worse
     never: Array  # 1 at those nodes, as a term of a sum over them
     may_worsen: Array  # some parameters never reach the target, whether or not a node has them
+
+    def _is_unseen(self, q: ArrayLike) -> Array | bool:
+        return self.mixture.weights.is_unseen(q)
 
     def _tails(self, s: Array) -> tuple[Array, Array]:
         """At each node, P(release time > s) and its slope in s."""
@@ -69,7 +73,7 @@ class ReleaseTime(Law):
         y, error = jnp.clip(y, -NEAR, FAR), jnp.where(found, error, jnp.inf)
         return jnp.where(ready, -NEAR, y), jnp.where(ready, now[1], error)
 
-    @implicit
+    @quantile_search
     def estimate_ppf(self, q: Array) -> Estimate:
         y, error = self._log_quantile(1 - q, self._beyond(jnp.zeros(())))
         time = jnp.where(y == -NEAR, 0.0, self.mixture.end * jnp.exp(y))

@@ -59,7 +59,7 @@ class Discovered(Bounded):
         pieces = sample_log_gamma(Stream.of(key), jnp.maximum(shapes, LEAST_SHAPE))
         before, within, _ = jax.nn.softmax(pieces[:3], axis=0)
         share = jnp.minimum(before + within * jax.nn.sigmoid(pieces[3] - pieces[4]), 1.0)
-        return Table(Weights(jnp.full(_DRAWS, 1 / _DRAWS)), self.scale[cell] * share)
+        return Table(Weights(jnp.asarray(1 / _DRAWS)), self.scale[cell] * share)
 
 
 @pytree

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from srmjax_kernels._laws.law import Estimate, Law, Mixed, Smooth, Table, implicit
+from srmjax_kernels._laws.law import Estimate, Law, Mixed, Smooth, Table, quantile_search
 from srmjax_kernels._laws.mixture import Weights
 from srmjax_kernels._methods.nonparametric.posterior import Posterior, log_multiset
 from srmjax_kernels._numerics.elementary import log, logaddexp
@@ -45,7 +45,7 @@ class Bounded(Mixed):
 
     top: Array
 
-    @implicit
+    @quantile_search
     def estimate_ppf(self, q: Array) -> Estimate:
         def at(z: Array) -> Array:  # resolves both ends, where small shapes put nearly all the mass
             return self.top * jnp.exp(-jnp.exp(-z))
@@ -121,7 +121,7 @@ class FutureFailures(Mixed):
         reached, passes = replace(self.weights, values=more.ravel()), jnp.where(k <= self.hidden, passes, 0.0)
         return jnp.where(k < 0, 0.0, jnp.clip(1 - reached.mean(passes), 0, 1)), reached.error(passes)
 
-    @implicit
+    @quantile_search
     def estimate_ppf(self, q: Array) -> Estimate:
         mean = self.weights.mean(self.component_moments()[0])
         return first_count(self.estimate_cdf, q, mean, mean)

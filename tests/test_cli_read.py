@@ -34,7 +34,8 @@ def test_a_refusal_still_shows_the_roles_and_groups_are_listed(capsys):
     said = capsys.readouterr()
     assert "Failure time  time" in said.out and "--by System" in said.err
     assert main(["read", str(MISREAD / "several-systems.csv"), "--by", "System"]) == 0
-    assert "B: 3 failure times up to time 390" in capsys.readouterr().out
+    shown = capsys.readouterr().out
+    assert "B: 3 failure times up to time 390" in shown and shown.count("Read 'Failure time'") == 1
 
 
 def test_it_does_not_import_jax():

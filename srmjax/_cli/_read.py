@@ -1,7 +1,7 @@
 """`srmjax read`: what is understood of a file. Nothing here imports JAX."""
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Annotated, Any
 
 import numpy as np
@@ -95,6 +95,19 @@ def _first_rows(data: Data) -> Iterator[list[Any]]:
         yield ["...", *[""] * (len(names) - 1 + bool(data.start))]
 
 
+def _group_lines(groups: dict[str, Data | DataError]) -> Iterator[str]:
+    """The notes that all the data sets have, and then each with its own."""
+    lines = {
+        name: [f"{name}: {data}"] if isinstance(data, DataError) else _output.data_lines(data, name)
+        for name, data in groups.items()
+    }
+    notes = [own[1:] for name, own in lines.items() if not isinstance(groups[name], DataError)]
+    shared = [note for note in notes[0] if all(note in own for own in notes)] if len(notes) > 1 else []
+    if shared:
+        yield from ("For all the data sets:", *shared, "")
+    yield from (line for own in lines.values() for line in own if line not in shared)
+
+
 def _show_groups(groups: dict[str, Data | DataError], as_json: bool) -> None:
     if as_json:
         described = (
@@ -108,10 +121,7 @@ def _show_groups(groups: dict[str, Data | DataError], as_json: bool) -> None:
         )
         _output.write_json({"groups": list(described)})
     else:
-        for name, data in list(groups.items())[:_GROUPS]:
-            _output.say(
-                *([f"{name}: {data}"] if isinstance(data, DataError) else _output.data_lines(data, name))
-            )
+        _output.say(*_group_lines(dict(islice(groups.items(), _GROUPS))))
         if len(groups) > _GROUPS:
             _output.say(f"and {len(groups) - _GROUPS:,} more: --json lists them all")
     if all(isinstance(data, DataError) for data in groups.values()):

@@ -79,7 +79,7 @@ class Reading:
         else:
             ledger, whole, warnings = self._whole
             check_size(groups * len(ledger.clock.times) * (ledger.intervals is not None), "cells")
-            own.notes += [*whole.notes, "The start and end are those of the whole table: quiet spells count."]
+            own.notes += ["The whole table sets the start and end, since quiet spells count.", *whole.notes]
             self.roles = whole.roles
             for warning in warnings:
                 issue(warning)

@@ -1,5 +1,6 @@
 """Public calls from several threads at once give what they give alone, and leave the process as it was."""
 
+import subprocess
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -25,6 +26,22 @@ def test_fits_in_two_threads_do_not_wait_for_each_other(monkeypatch):
     monkeypatch.setattr(model_and_data, "exact_posteriors", together)
     with ThreadPoolExecutor(2) as pool:
         assert [post.status for post in pool.map(models.GoelOkumoto().fit, [NTDS] * 2)] == ["ok"] * 2
+
+
+LONG_LOGS = """
+import numpy as np
+
+from srmjax import Batch, FailureTimes, models
+
+times = np.sort(np.random.default_rng(0).weibull(1.3, (400, 1000)))
+shapes = models.Weibull().mle(Batch(map(FailureTimes, times))).params["shape"]
+np.testing.assert_allclose(shapes.mean(), 1.3, atol=0.01)  # 1.3 * 0.78 / sqrt(400,000) is its sd
+"""
+
+
+def test_chunks_that_call_lapack_do_not_wait_for_each_other():
+    """In a process of its own, since the threads of a deadlock cannot be stopped."""
+    assert subprocess.run([sys.executable, "-c", LONG_LOGS], timeout=300, check=False).returncode == 0
 
 
 def test_many_calls_at_once():

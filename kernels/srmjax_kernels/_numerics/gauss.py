@@ -3,6 +3,10 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from srmjax_kernels._numerics.lapack import one_at_a_time
+
+_eigh = one_at_a_time(lambda matrix: jnp.linalg.eigh(matrix))  # a lambda hides its static options
+
 
 def gauss_rule(x: Array, masses: Array, size: int) -> tuple[Array, Array, Array]:
     """`size` points and positive weights that sum polynomials of degree 2 size - 1 as these masses do.
@@ -24,6 +28,6 @@ def gauss_rule(x: Array, masses: Array, size: int) -> tuple[Array, Array, Array]
     shares = masses / jnp.where(total > 0, total, 1.0)
     start: tuple[Array, ...] = jnp.sqrt(shares), jnp.zeros_like(shares), jnp.zeros(())
     diagonal, below = lax.scan(lanczos, start, length=size)[1]
-    places, vectors = jnp.linalg.eigh(jnp.diag(diagonal) + jnp.diag(2 * below[:-1], -1))  # it symmetrises
+    places, vectors = _eigh(jnp.diag(diagonal) + jnp.diag(2 * below[:-1], -1))  # it symmetrises
     used = vectors[0] ** 2 > 1e-20
     return places, total * jnp.where(used, vectors[0] ** 2, 0), vectors / jnp.where(used, vectors[0], jnp.inf)

@@ -10,6 +10,7 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Float
 
 from srmjax_kernels._numerics.elementary import log
+from srmjax_kernels._numerics.lapack import one_at_a_time
 from srmjax_kernels._numerics.variates.stream import Shape, Stream, normal, uniform
 
 # Where the parts sit along the ridge, in standard deviations. One more part covers all the draws.
@@ -47,6 +48,12 @@ class Proposal(NamedTuple):
         return reduce(jnp.add, heights[:, None] / jnp.sqrt(4 + sum(squares)) ** (4 + d))
 
 
+@one_at_a_time
+def _roots_and_inverses(scales: Float[Array, "parts d d"]) -> tuple[Array, Array]:
+    roots = jnp.linalg.cholesky(scales)
+    return roots, solve_triangular(roots, jnp.broadcast_to(jnp.eye(roots.shape[-1]), roots.shape), lower=True)
+
+
 def fit(u: Float[Array, "d n"], used: Float[Array, " n"]) -> Proposal:
     """Cut the `used` draws into soft slices across their longest direction, and match their moments."""
     d, count = len(u), jnp.sum(used)
@@ -63,8 +70,7 @@ def fit(u: Float[Array, "d n"], used: Float[Array, " n"]) -> Proposal:
     centres = shares @ x.T / sizes[:, None]
     products = (shares @ (x[:, None] * x).reshape(d * d, -1).T).reshape(-1, d, d) + 0.25 * covariance
     scales = products / sizes[:, None, None] - centres[:, None] * centres[:, :, None]
-    roots = jnp.linalg.cholesky(scales + jnp.eye(d) * (1e-10 * jnp.diagonal(covariance) + 1e-24))
-    inverses = solve_triangular(roots, jnp.broadcast_to(jnp.eye(d), roots.shape), lower=True)
+    roots, inverses = _roots_and_inverses(scales + jnp.eye(d) * (1e-10 * jnp.diagonal(covariance) + 1e-24))
     # The ends get more than their share: a chain sticks where the proposal is thinner than the posterior.
     weights = (sizes / count).at[-1].set(0.05) + 0.03
     return Proposal(weights / jnp.sum(weights), mean + centres, roots, inverses)

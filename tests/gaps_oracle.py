@@ -54,6 +54,22 @@ def chances_of_at_least(law, data, horizon, values, most, steps=1024):
     return (4 * on_grid(steps) - on_grid(steps // 2)) / 3
 
 
+def births(rates, horizon):
+    """[..., k] P(k events by the horizon), when gap k is exponential with rates[..., k]. They must not rise.
+
+    By uniformisation: events are tried at the first rate, and each succeeds in proportion to its own.
+    """
+    tries = stats.poisson(rates[..., :1] * horizon)
+    given, total = np.zeros_like(rates), np.zeros_like(rates)
+    given[..., 0], chances = 1, rates / rates[..., :1]
+    for weight in np.moveaxis(tries.pmf(np.arange(tries.isf(1e-12).max() + 1)), -1, 0):
+        total += weight[..., None] * given
+        moved = given * chances
+        given -= moved
+        given[..., 1:] += moved[..., :-1]
+    return total
+
+
 def future_failures(law, data, horizon, values, rng):
     """One count for each entry of the parameters' `values`, by inverting each gap's survival function."""
     i, waited = data.n_failures + 1, data.end - data.times.max(initial=0)

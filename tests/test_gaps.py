@@ -6,12 +6,13 @@ from functools import cache, partial
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import integrate, special, stats
+from scipy import integrate, optimize, special, stats
 
 import srmjax
 import srmjax_kernels as k
@@ -29,6 +30,9 @@ from srmjax import (
     study,
 )
 from srmjax._cli import main
+from srmjax._posterior.marginal import Marginal
+from srmjax.models._parametric import Parametric
+from srmjax_kernels._process.gaps import Gaps
 from tests import gaps_oracle as oracle
 
 slow = partial(pytest.param, marks=pytest.mark.slow)
@@ -92,6 +96,85 @@ def test_morandas_future_failures_are_exact():
     assert count.mean() == pytest.approx(expected["mean"], rel=1e-6)
     assert_allclose(count.pmf(range(5)), expected["pmf_0_to_4"], rtol=0, atol=1e-6)
     assert count.interval(0.9) == (0, 3)
+
+
+@pytest.mark.parametrize(("decay", "horizon"), [(1e-3, 4000), slow(0.02, 20_000), slow(2e-4, 9000)])
+def test_morandas_large_count_with_known_parameters_is_a_birth_process(decay, horizon):
+    count = models.MorandaGeometric(1.0, decay).fit(GAPS).future_failures(horizon)
+    most = int(1.2 * np.log1p(decay * horizon) / decay) + 60
+    masses = oracle.births(np.exp(-decay * (GAPS.n_failures + np.arange(most))), horizon)
+    some = np.searchsorted(masses.cumsum(), np.linspace(1e-4, 1 - 1e-4, 16))
+    assert_allclose(count.cdf(some), masses.cumsum()[some], rtol=0, atol=1e-5)
+    assert count.mean() == pytest.approx(masses @ np.arange(most), rel=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("log", "horizon"), [("ntds", 30), ("sys5", 3)])
+def test_morandas_large_count_is_exact_over_the_posterior(log, horizon):
+    data = srmjax.read(log) if log == "ntds" else musa(log)
+    _, weights, (shape, rate), (decay,) = by_default_grid(MORANDA, data, 80 if log == "ntds" else 160)
+    z, shares = special.roots_hermitenorm(14)  # for the cube root of the amplitude, which is nearly normal
+    gammas = shape * (1 + z / (3 * np.sqrt(shape))) ** 3
+    shares *= np.exp(z**2 / 2 + stats.gamma(shape).logpdf(gammas)) * gammas ** (2 / 3)
+    kept = weights > 1e-9
+    slowing = np.exp(-decay[kept, None] * (data.n_failures + np.arange(2400)))
+    masses = sum(
+        share * weights[kept] @ oracle.births(gamma / rate[kept, None] * slowing, horizon * data.end)
+        for gamma, share in zip(gammas, shares / shares.sum(), strict=True)
+        if share > 1e-9
+    )
+    count = models.MorandaGeometric().fit(data).future_failures(horizon * data.end)
+    some = np.searchsorted(masses.cumsum(), np.linspace(0.01, 0.99, 16))
+    assert_allclose(count.cdf(some), masses.cumsum()[some], rtol=0, atol=1e-5)
+    assert count.mean() == pytest.approx(masses @ np.arange(2400), rel=1e-5)
+
+
+def test_a_count_is_worked_out_once(monkeypatch):
+    post, laws = stated(MORANDA).fit(GAPS), []
+    compute = Marginal._law_of
+    monkeypatch.setattr(Marginal, "_law_of", lambda *given: laws.append(given) or compute(*given))
+    mean, so_far = post.future_failures(60).mean(), len(laws)
+    assert post.future_failures(60).interval(0.9) == (0, 3) and len(laws) == so_far
+    assert post.future_failures(70).mean() > mean and len(laws) > so_far
+
+
+class Hyperbolic(Parametric):
+    """All that a new model of gaps takes: after k failures, the rate is initial_rate / (1 + growth k)."""
+
+    _scale = "initial_rate"
+    curve = Gaps(
+        {"growth": "shape"},
+        log_rate=lambda x, seen, growth: -jnp.log1p(growth * seen),
+        mass=lambda x, width, seen, growth: width / (1 + growth * seen),
+        wait=lambda x, mass, seen, growth: mass * (1 + growth * seen),
+        defaults=lambda end, m: (k.GammaPrior(1.0, end / 50), k.LogNormalPrior(0.0, 1.0)),
+        steps_down=True,
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.ci
+def test_a_new_model_of_gaps_gets_the_whole_engine():
+    def law(i, rate, growth):
+        return stats.expon(scale=(1 + growth * (i - 1)) / rate)
+
+    evidence, weights, (shape, rate), (growth,) = oracle.posterior(
+        law, GAPS, (1, GAPS.end / 50), [stats.lognorm(1)], [(-12, 12)]
+    )
+    post, fit = Hyperbolic().fit(GAPS), Hyperbolic().mle(GAPS)
+    assert post.log_evidence == pytest.approx(evidence, abs=1e-6)
+    assert post["growth"].mean() == pytest.approx(weights @ growth, rel=1e-6)
+    survival = (1 + 10 / (1 + growth * GAPS.n_failures) / rate) ** -shape
+    assert post.reliability(10).mean() == pytest.approx(weights @ survival, rel=1e-6)
+    best = optimize.minimize(lambda u: -oracle.log_likelihood(law, GAPS, *np.exp(u)), [0, 0])
+    assert fit.log_likelihood == pytest.approx(-best.fun, abs=1e-6)
+
+    known, rates = Hyperbolic(2.0, 0.01), 2 / (1 + 0.01 * np.arange(1500))
+    ahead = oracle.births(rates[GAPS.n_failures :], 1000)
+    assert known.fit(GAPS).future_failures(1000).mean() == pytest.approx(ahead @ np.arange(len(ahead)))
+    seen = known.simulate(400, end=100).n_failures
+    expected = oracle.births(rates, 100) @ np.arange(1500)
+    assert seen.mean() == pytest.approx(expected, abs=4 * seen.std() / 20)
 
 
 @pytest.mark.parametrize(

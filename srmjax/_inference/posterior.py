@@ -19,7 +19,7 @@ from srmjax._inference.stated_model import in_kernel_form
 from srmjax._per_row import Argument, applied, values_of
 from srmjax._posterior.arviz import Observed
 from srmjax._posterior.base import Posterior
-from srmjax._posterior.marginal import Marginal, Values, on_nodes, picklable
+from srmjax._posterior.marginal import CostlyMarginal, Marginal, Values, on_nodes, picklable
 from srmjax._runner import LazyPosteriors, Rows, rowwise, with_static
 from srmjax._trend import GROWTH, running_laplace
 from srmjax._validate import Floats
@@ -143,12 +143,10 @@ class CurvePosterior(Posterior):
             DataError: If `horizon` is negative or not finite.
         """
         horizon = applied(_validate.nonnegative, horizon, "horizon")
-        source = self._posteriors
-        if not self._spec.curve.poisson:
-            source = source.costing(lambda part: [cost + PATHS_COST for cost in part.costs])
-        return self._marginal_class(
-            "future failures", source, kernels.future_failures, [horizon], discrete=True
-        )
+        if self._spec.curve.poisson:
+            return self._marginal("future failures", kernels.future_failures, horizon, discrete=True)
+        source = self._posteriors.costing(lambda part: [cost + PATHS_COST for cost in part.costs])
+        return CostlyMarginal("future failures", source, kernels.future_failures, [horizon], discrete=True)
 
     @picklable
     def time_to_failure(self) -> Marginal:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import deepcopy
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
@@ -289,6 +289,9 @@ class Marginal:
     def _moments(self) -> Floats:
         return self._ask("moments")
 
+    def _law_of(self, state: Any, rows: Rows, arguments: list[Floats]) -> Law:
+        return on_nodes(self._law, state, *arguments, compact=True) if self._law else state
+
     def _ask(self, question: str, x: Floats | None = None) -> Floats:
         """[rows, arguments, answers] of a law's `estimate_<question>`, at x: [1 or rows, answers].
 
@@ -303,7 +306,7 @@ class Marginal:
             pieces = [(x.take(range(i, i + step), axis=1, mode="clip"),) for i in range(0, n, step)]
 
         def answer(state: Any, rows: Rows, columns: tuple[Floats, ...]) -> tuple[Floats, Floats]:
-            whole = on_nodes(self._law, state, *_of_rows(columns, rows), compact=True) if self._law else state
+            whole = self._law_of(state, rows, _of_rows(columns, rows))
             law = whole.part_for(question)
             run = on_nodes if law is whole.part_for("cdf") else rowwise  # the rest may search the tails
             found = (run(_estimate, law, *_of_rows(piece, rows), question=question) for piece in pieces)
@@ -327,6 +330,14 @@ class BulkMarginal(Marginal):
         if self._support == (0, np.inf) and np.any(self._table(_slopes, a, "a") < 0):
             raise DataError(f"this model cannot tell if {self._name} has a LINEX estimate for a < 0")
         return super().linex(a)
+
+
+class CostlyMarginal(Marginal):
+    """A Marginal whose law takes far longer to work out than to ask, and so is kept."""
+
+    def _law_of(self, state: Any, rows: Rows, arguments: list[Floats]) -> Law:
+        name = self._law, *(x.tobytes() for x in arguments)
+        return self._source.derived(name, state, rows, partial(super()._law_of, state, rows, arguments))
 
 
 def _flat(table: Floats) -> Floats:

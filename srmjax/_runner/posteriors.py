@@ -102,6 +102,10 @@ class LazyPosteriors:
         other.level = self.level
         return other.beside(self)
 
+    def derived(self, name: Hashable, state: Any, rows: Rows, compute: Callable[[], Any]) -> Any:
+        """What a query computes from a state, kept under this name while there is room."""
+        return self._shelf.get((name, jax.tree.structure(state), rows.tobytes()), compute)
+
     def spread(self, values: np.ndarray) -> np.ndarray:
         """From the values of the parts' rows to those of every row."""
         return values if self._stand_ins is None else values[self._stand_ins]

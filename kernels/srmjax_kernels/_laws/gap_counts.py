@@ -1,7 +1,7 @@
 """The law of the future failures under a model of gaps, where each failure changes the rate of the next.
 
-If the rate only steps down, a recursion gives it, and otherwise the gaps' Laplace transforms. For counts
-beyond a table, it comes from simulated paths, whose fixed seed gives the same answer each time.
+If the rate only steps down, a recursion gives it, or for large counts a series. Otherwise the gaps' Laplace
+transforms do. Beyond their tables it comes from simulated paths, whose fixed seed gives one answer each time.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 
+from srmjax_kernels._laws.exponential_sums import chances_by_series
 from srmjax_kernels._laws.gap_sums import chances_by_transforms
 from srmjax_kernels._laws.law import Estimate, Table
 from srmjax_kernels._laws.mixture import Mixture, Weights
@@ -23,7 +24,11 @@ from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.variates import Stream, sample_log_gamma
 from srmjax_kernels._numerics.variates.stream import exponential
 
-_PATHS, _TABLES = 2**15, (64, 1024)  # the second are numbers of counts
+_PATHS = 2**15
+_TICK_TABLES, _TRANSFORM_TABLE = (
+    (64, 256),
+    1024,
+)  # numbers of counts; the series' table is as long as the paths'
 _MOST_STEPS = 2**14  # ticks of the recursion, or failures of a path
 _LEFT_OUT = 1e-8  # the probability that a table may leave unaccounted for
 _Way = Callable[[Mixture, Array], tuple["GapCounts", Array]]
@@ -64,8 +69,11 @@ def _counts(mixture: Mixture, horizon: Array) -> GapCounts:
     history: Any = mixture.curve
     ways: list[_Way] = []
     if mixture.weights.values.ndim:  # a sampler's draws are too many, and no more precise than the paths
-        ways += [partial(_by_ticks, size=size) for size in _TABLES if history.gaps.steps_down]
-        ways += [_by_transforms] if history.gaps.transform else []
+        if history.gaps.steps_down:
+            ways += [partial(_by_ticks, size=size) for size in _TICK_TABLES]
+            ways += [partial(_by_sums, chances_by_series, _PATHS)]
+        elif history.gaps.transform:
+            ways += [partial(_by_sums, chances_by_transforms, _TRANSFORM_TABLE)]
     return _first_of(ways, mixture, horizon)
 
 
@@ -90,8 +98,8 @@ def _by_ticks(mixture: Mixture, horizon: Array, size: int) -> tuple[GapCounts, A
     probability that is the rate by then over the present one. No term is negative, so nothing cancels.
     """
     history: Any
-    history, end, weights, theta, shape, log_rate = mixture
-    log_odds, (x, seen) = history.log_window(end, horizon, *theta) - log_rate, history.now
+    history, _, weights, theta, shape, _ = mixture
+    log_odds, (x, seen) = mixture.log_odds(horizon), history.now
     rates = history.gaps.log_rate(x, seen + np.arange(size)[:, None], *theta) + jnp.zeros_like(log_odds)
     chance = jnp.exp(rates - rates[0])
 
@@ -116,16 +124,17 @@ def _by_ticks(mixture: Mixture, horizon: Array, size: int) -> tuple[GapCounts, A
     return _table(masses, errors.max(), lost), lost < _LEFT_OUT
 
 
-def _by_transforms(mixture: Mixture, horizon: Array) -> tuple[GapCounts, Array]:
-    """The law, and whether its table holds all of it."""
-    at_least, error, whole = chances_by_transforms(mixture, horizon, _TABLES[-1], _LEFT_OUT)
+def _by_sums(
+    chances: Callable[..., Any], size: int, mixture: Mixture, horizon: Array
+) -> tuple[GapCounts, Array]:
+    """The law from the `chances` that so many gaps fit in the horizon, and whether its table holds it all."""
+    at_least, error, whole = chances(mixture, horizon, size, _LEFT_OUT)
     at_least = lax.cummin(at_least.at[1].set(_chance_of_any(mixture, horizon)))
     return _table(-jnp.diff(at_least), error, jnp.asarray(10 * _LEFT_OUT)), whole
 
 
 def _chance_of_any(mixture: Mixture, horizon: Array) -> Array:
-    history, end, weights, theta, shape, log_rate = mixture
-    return weights.mean(-jnp.expm1(-shape * softplus(history.log_window(end, horizon, *theta) - log_rate)))
+    return mixture.weights.mean(-jnp.expm1(-mixture.shape * softplus(mixture.log_odds(horizon))))
 
 
 def _by_paths(mixture: Mixture, horizon: Array) -> GapCounts:

@@ -48,11 +48,11 @@ def chances_by_transforms(
     It gives up as soon as the last of them passes `left_out`.
     """
     history: Any
-    history, end, weights, theta, shape, log_rate = mixture
+    history, _, weights, theta, shape, log_rate = mixture
     (waited, seen), nodes, s = history.now, len(weights.values), FREQUENCIES[:, None] / horizon
     gammas, shares = _amplitudes(shape, nodes)
     width, powers = min(_TILE, nodes), 2 ** np.arange(size.bit_length())[:, None]
-    at_present_rate = weights.mean(shape * jnp.exp(history.log_window(end, horizon, *theta) - log_rate))
+    at_present_rate = weights.mean(shape * jnp.exp(mixture.log_odds(horizon)))
     hopeful = (at_present_rate < _SLOWING * size) & (horizon > 0)
 
     def add_tile(point: Array, kept: Array, number: Array, sums: _Sums) -> _Sums:

@@ -82,3 +82,7 @@ class Mixture(NamedTuple):
     theta: Theta  # one array for each parameter: a value for each node, or one for all
     shape: Float[Array, " *nodes"]
     log_rate: Float[Array, " nodes"]
+
+    def log_odds(self, horizon: Array) -> Array:
+        """At each node, those of the negative binomial count of failures if none changes the rate."""
+        return self.curve.log_window(self.end, horizon, *self.theta) - self.log_rate

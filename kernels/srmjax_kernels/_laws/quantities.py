@@ -22,7 +22,7 @@ def _times(mixture: Mixture, log_factor: Array | float) -> tuple[Weights, Array,
 
 
 def _next(mixture: Mixture, width: Array) -> tuple[Weights, Array, Array]:
-    return _times(mixture, mixture.curve.log_window(mixture.end, width, *mixture.theta))
+    return mixture.weights, mixture.shape, mixture.log_odds(width)
 
 
 def _slope(mixture: Mixture, t: Array) -> tuple[Weights, Array, Array]:

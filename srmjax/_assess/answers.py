@@ -129,7 +129,14 @@ class Answering(Predictive):
                 doubt = "no target was stated" if time == 0 else doubt
                 median, time = median or None, time or None
             times = {"median": median, "time": time, "date": _date(data, time)}
-            yield {**asked, "met": met, "met_now": now, **times, "unbounded": doubt if time is None else None}
+            yield {
+                **asked,
+                "met": met,
+                "met_now": now,
+                "outpaced": outpaced,
+                **times,
+                "unbounded": doubt if time is None else None,
+            }
 
     def _failure_limit(self) -> Iterator[Answer]:
         limits, horizons, sure = (self._asked[name] for name in ("max_failures", "horizon", "probability"))
@@ -148,7 +155,7 @@ class Answering(Predictive):
             time, doubt = (None, words.SURGE) if outpaced else (None if doubt and time else time, doubt)
             asked = {"max_failures": int(limit), "horizon": horizon, "probability": sure}
             times = {"time": time, "date": _date(data, time), "unbounded": doubt if time is None else None}
-            yield {**asked, "met": time == 0, "met_now": now, **times}
+            yield {**asked, "met": time == 0, "met_now": now, "outpaced": outpaced, **times}
 
     def _cheapest_release(self, testing: float, before: float, after: float) -> Iterator[Answer]:
         doubts = self._why_no_growth() if after > before else ""

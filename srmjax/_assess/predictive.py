@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,7 +13,7 @@ from srmjax._data import Data
 from srmjax._errors import DataError, warn
 from srmjax._per_row import Argument, applied, per_row
 from srmjax._posterior.marginal import Marginal, Values, picklable
-from srmjax._runner import WHOLE_CORE, LazyPosteriors, Recipe, Rows, map_blocks, rowwise
+from srmjax._runner import WHOLE_CORE, LazyPosteriors, Recipe, Rows, map_blocks, rowwise, take_rows
 from srmjax._validate import Floats
 from srmjax_kernels import Law, forecast, future_failures, release_time
 
@@ -72,7 +71,7 @@ class Predictive:
         self._bins = bins = self._of_data(forecast.binned)
 
         def state(index: Rows, _: int) -> Any:
-            return rowwise(forecast.fit, jax.tree.map(lambda column: column[index], bins))
+            return rowwise(forecast.fit, take_rows(bins, index))
 
         # The filter follows some 45,000 candidates, which is work enough for a call.
         self._source = LazyPosteriors(
@@ -114,7 +113,8 @@ class Predictive:
         return {
             "form": ", ".join(f"{name} {weight:.0%}" for name, weight in priors["form"].items()),
             "shape": _log_normal(*priors["shape"])
-            + "; 1 if logarithmic, at most 1 for the power law, 1 to 3 for a steady rise",
+            + "; 1 if logarithmic, at most 1 for the power law, "
+            + f"1 to {priors['steepest']:g} for a steady rise",
             "scale": _log_normal(scale, sd),
             "fall": _log_normal(*priors["fall"]) + ", for log(1 + end / scale) if logarithmic",
             "change": _log_normal(*priors["change"]) + ", for a recent trend's factor over the test",

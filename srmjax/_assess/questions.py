@@ -68,7 +68,7 @@ def assess(
     chances = {"reliability": reliability, "probability": probability, "level": level}
     shape = np.shape(data.end)
     asked = {name: _for_each(_validate.positive, x, name, shape) for name, x in times.items()}
-    asked |= {name: _validate.scalar(_validate.probability(x, name), name) for name, x in chances.items()}
+    asked |= {name: _validate.one(_validate.probability, x, name) for name, x in chances.items()}
     asked["mission_stated"] = mission is not None
     if max_failures is not None:
         if horizon is None:

@@ -175,7 +175,7 @@ def _release(data: Data, answers: Mapping[str, Answer], ready: bool) -> str:
 
 def _target(data: Data, answer: Answer, target: str) -> list[str]:
     """Sentences on how near one target is, and on the testing that it needs."""
-    if answer["unbounded"] == SURGE:
+    if answer["outpaced"]:
         return [f"The target, {target}, is not met: {SURGE}."]
     chance, needed = answer["met_now"], answer["probability"]
     shown, digits = percent(chance), 0

@@ -161,7 +161,7 @@ def _backtest_lines(result: Assessment, trials: list[Trial]) -> list[str]:
         for t in trials
     ]
     held = f"{sum(trial.covered for trial in trials)} of {len(trials)}"
-    heading = f"Backtest: the {100 * result.level:.12g}% interval held what happened in {held}"
+    heading = f"Backtest: the {_describe.percent(result.level)} interval held what happened in {held}"
     return [heading, *(f"  {line}" for line in _output.table(rows))]
 
 

@@ -13,7 +13,7 @@ from srmjax._errors import DataError
 from srmjax._inference.bootstrap import percentiles
 from srmjax._posterior.marginal import Values
 from srmjax._posterior.point import Asked, PointFit
-from srmjax._runner import Rows, elementwise, keys, map_blocks, map_rows, rowwise
+from srmjax._runner import Rows, elementwise, keys, map_blocks, map_rows, rowwise, take_rows
 from srmjax._validate import Floats
 from srmjax.models._discrete_runs import Runs
 from srmjax_kernels import Counts, Status, Times, jelinski_moranda
@@ -81,7 +81,7 @@ class JelinskiFit(PointFit):
 
             def chunk(pairs: Rows, block: Any = block) -> Any:
                 index, draw = np.divmod(pairs, draws)
-                found = jax.tree.map(lambda column: column[block.rows[index]], self._found)
+                found = take_rows(self._found, block.rows[index])
                 return rowwise(_refitted, keys(seed, ids[block.rows[index]]), draw, block.take(index), found)
 
             if len(places := np.flatnonzero(self._found.status[block.rows] == Status.OK)):

@@ -77,6 +77,6 @@ class Stated(StatedModel):
         elif isinstance(params, Mapping) and self.faults:
             ids = np.arange(_validate.whole(size, "size", most=MAX_SIZE))
             levels = replace(self.as_curve, priors={"faults": priors.Uniform(0, 1), "rate": 1.0})
-            drawn = drawn_processes(levels, None, _validate.whole(seed, "seed", least=0), ids).values[0]
+            drawn = drawn_processes(levels, None, _validate.seed(seed), ids).values[0]
             return {**params, "faults": self.faults.ppf(drawn)}
         return params

@@ -24,6 +24,7 @@ from srmjax_kernels._methods.forecast.trends import (
     N_BOUNDED,
     SCALE,
     SHAPE,
+    STEEPEST,
     TREND,
     Trends,
     log_normal_weights,
@@ -65,6 +66,7 @@ TRUST = 0.7
 PRIORS: dict[str, Any] = {
     "form": FORMS,
     "shape": SHAPE,
+    "steepest": STEEPEST,
     "scale": SCALE,
     "fall": FALL,
     "change": CHANGE,
@@ -74,7 +76,8 @@ PRIORS: dict[str, Any] = {
 """What the forecast assumes.
 
 "form" has each form's weight. "dispersion" has its values, and each view's ratio of one weight to the last.
-The rest are log-normal: the median (for "drift", that of each view), and the sd of the log.
+"steepest" is the largest shape of a steady rise. The rest are log-normal: the median (for "drift", that of
+each view), and the sd of the log.
 """
 
 _Bin = tuple[Array, Array, Array]  # its length, each trend's exposure, and its count

@@ -9,7 +9,7 @@ from srmjax._cached import cached_property
 from srmjax._errors import DataError
 from srmjax._inference.nonparametric.prior import Faults
 from srmjax._validate import Floats
-from srmjax_kernels import jelinski_moranda
+from srmjax_kernels import jelinski_moranda, prior_tail
 
 _MOST_LISTED = 2**20  # a distribution that ends below this is listed value by value
 _FAR = 1e100
@@ -89,10 +89,9 @@ class FaultsPrior(Faults):
         """The lesser of the probabilities of at most and of at least so many; NaN if that is too costly."""
         known = (n < _MOST_LISTED) & (not self.improper)
         n = np.where(known, n, 0)
-        below = np.cumsum(np.exp(self._log_pmf(np.arange(np.ceil(n.max()) + 1))))
-        return np.where(
-            known, np.minimum(below[np.ceil(n).astype(int)], 1 - np.append(0, below)[n.astype(int)]), np.nan
-        )
+        listed = self._log_pmf(np.arange(np.ceil(n.max()) + 1))
+        rest = np.log(max(1 - np.exp(listed).sum(), 1e-300))
+        return np.where(known, prior_tail(np.append(listed, rest), n), np.nan)
 
     def ppf(self, levels: Floats) -> Floats:
         """The least number whose cdf reaches each level."""

@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+import pandas as pd
+
 from srmjax import study
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -29,8 +31,19 @@ spec = {
 }
 table = study.run(spec, folder).table
 
-for measure in ("coverage", "width", "failure_rate"):
+for measure in ("coverage", "width", "bias", "failure_rate"):
     wide = table.pivot(index=["model", "omega"], columns="method", values=measure)[spec["methods"]]
     print(f"{measure}, with Monte Carlo errors of at most {table[f'{measure}_se'].max():.3f}")
     print(wide.round(3), end="\n\n")
+
+fits = pd.read_parquet(folder / "parts").query("status == 'ok'")
+for title, event in {
+    "the truth is below the interval": fits.truth < fits.lower,
+    "the truth is above the interval": fits.truth > fits.upper,
+    "the upper bound is above 1": fits.upper > 1,
+}.items():
+    shares = event.groupby([fits.cell, fits.method]).mean().unstack()[spec["methods"]]
+    shares.index = pd.MultiIndex.from_frame(table.groupby("cell")[["model", "omega"]].first())
+    print(f"share of tests in which {title}")
+    print(shares.sort_index().round(3), end="\n\n")
 print(f"The whole table is in {folder / 'summary.csv'}, and its plot in {folder / 'summary.png'}.")

@@ -45,6 +45,9 @@ def summaries(posts: dict) -> None:
         for name, printed in PRINTED.items()
     }
     show("Table 2: posterior summaries", COLUMNS, rows, digits=6)
+    # The posterior of mu is nearly normal, so the variance of n draws has a relative error of sqrt(2 / n).
+    errors = (1 - PRINTED["mean"][2] / posts["exact"]["mean"].var()) / np.sqrt(2 / 1000)
+    print(f"The printed variance of mean, from 1,000 draws, is {errors:.1f} Monte Carlo errors too low.")
     if sampled := posts.get("gibbs"):
         print(f"gibbs: the largest R-hat is {max(sampled.diagnostics['r_hat'].values()):.3f}\n")
 

@@ -19,6 +19,7 @@ ROWS = ["P(none left)", "mean of N", "median", "2.5%", "97.5%"]
 PRINTED = {"Weibull": [0.008, 281, 180, 82, 913], "NTDS": [0.94, 31.1, 31, 31, 32]}
 PRINTED_MLE = {"Weibull": (137, 0.13), "NTDS": (31, 0.0064)}
 TRUE_FAULTS = 100
+CHAINS, DRAWS = 64, 40_000
 
 
 def true_cdf(t):
@@ -45,12 +46,14 @@ def compare(name: str, model: Nonparametric, data: srmjax.FailureTimes, quick: b
     post, point = model.fit(data), JelinskiMoranda().mle(data)
     table = pd.DataFrame({"printed": PRINTED[name], "exact": headline(post)}, ROWS)
     if not quick:
-        sampled = model.fit(data, "gibbs", draws=40_000)
+        sampled = model.fit(data, "gibbs", chains=CHAINS, draws=DRAWS)
         table["gibbs"] = headline(sampled)
     print(f"\n{name}: {model}\n{table.to_string(float_format='{:.4g}'.format)}")
     if not quick:
         r_hat, ess, error = (sampled.diagnostics[key]["faults"] for key in ("r_hat", "ess", "mcse"))
         print(f"gibbs: R-hat {r_hat:.3f}, {ess:,.0f} effective draws, error of the mean {error:.2g}")
+        sweeps = CHAINS * DRAWS / ess
+        print(f"gibbs: {sweeps:.0f} sweeps an effective draw, so the paper's are worth {10_000 / sweeps:.0f}")
     faults, rate = point.params.values()
     print(f"Jelinski-Moranda (N, rate): printed {PRINTED_MLE[name]}, ours ({faults:.0f}, {rate:.4g})")
     print(*post.notes, sep="\n")

@@ -45,6 +45,15 @@ def tables(data: srmjax.FailureTimes, quick: bool) -> None:
     print("A dash marks an estimate that does not exist: E exp(coefficient) is infinite.\n")
 
 
+def the_papers_gaps(data: srmjax.FailureTimes) -> None:
+    """Its Table 1 has 5 and 9 for gaps 12 and 19, where the usual table has 6 and 6."""
+    gaps = np.diff(data.times, prepend=0)
+    gaps[[11, 18]] = 5, 9
+    for prior, model in MODELS.items():
+        ours, theirs = (model.fit(x)["exponent"].mean() for x in (data, srmjax.FailureTimes.from_gaps(gaps)))
+        print(f"The paper's gaps move the mean exponent by {theirs - ours:.4f} under the {prior} prior.")
+
+
 def ordinates(data: srmjax.FailureTimes) -> Figure:
     """The reference prior gives no ordinate for the first two failures."""
     gamma, reference = (checks.prequential(model, data) for model in MODELS.values())
@@ -63,6 +72,7 @@ def main() -> None:
     given, data = options(__doc__, quick="no sampler"), srmjax.read("ntds")
     warnings.filterwarnings("ignore", "the LINEX estimate of coefficient does not exist", srmjax.FitWarning)
     tables(data, given.quick)
+    the_papers_gaps(data)
     figure = ordinates(data)
     if given.out:
         save({"power-law-pcpo": figure}, given.out)

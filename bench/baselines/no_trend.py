@@ -26,6 +26,10 @@ def quantiles(counts: np.ndarray, periods: int, levels: np.ndarray) -> np.ndarra
         seen, exposure = seen + count, exposure + 1
     wander = 1 + (1 - _DISCOUNT) ** 2 / _DISCOUNT * periods / 3
     n, p = _negative_binomial(periods * seen / exposure, wander * _DISPERSION / (_DISCOUNT * seen))
-    totals = np.arange(20 * periods * (counts.max() + 1))[:, None, None]
-    cdf = np.cumsum(np.sum(stats.nbinom.pmf(totals, n, p) * special.softmax(record), axis=(1, 2)))
-    return np.searchsorted(cdf, levels)
+    weights = special.softmax(record)
+    low, high = np.zeros(len(levels), int), np.full(len(levels), 20 * periods * (counts.max() + 1))
+    while np.any(low < high):  # bisection, as a large tracker has a million possible totals
+        middle = (low + high) // 2
+        reached = np.sum(stats.nbinom.cdf(middle[:, None, None], n, p) * weights, axis=(1, 2)) >= levels
+        low, high = np.where(reached, low, middle + 1), np.where(reached, middle, high)
+    return high

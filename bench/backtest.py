@@ -1,21 +1,27 @@
-"""python -m bench.backtest: how well `srmjax.assess` forecasts real logs, beside a rival for each kind.
+"""python -m bench.backtest [PATH ...]: how well `srmjax.assess` forecasts real logs, beside a rival.
 
 Musa's and Tomcat's logs are cut at 40, 60 and 80% of the test, and the next 20% is forecast. The rival is a
 Poisson law around pysrat's best model by AIC. Apache's are cut after 20, 30 and 40 periods, and the next 10
 are forecast. The rival is a rule with no trend.
+
+Each PATH adds a row. A folder of logs is scored as Musa's are, and a file like bench/apache.csv as Apache's.
 """
 
+import argparse
 import json
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import srmjax
 from bench import datasets
-from bench.baselines import no_trend
-from srmjax._assess.backtest import FEWEST, LEVELS, backtest, score
+from bench.baselines import no_trend, pysrat
+from srmjax._assess.backtest import FEWEST, LEVELS, Trial, _until, backtest, score
 
 _BEST_AIC = Path(__file__).parents[1] / "tests" / "reference" / "best-aic-forecasts.json"
 _CUTS, _AHEAD = (20, 30, 40), 10
@@ -45,6 +51,8 @@ def _outcome(quantiles: np.ndarray, observed: int, seen: int) -> Outcome:
 
 
 def _row(projects: list[str], ours: list[Outcome], rival: list[Outcome]) -> Row:
+    if len(set(projects)) < 2:
+        raise ValueError(f"a standard error needs two projects with at least {FEWEST} failures before a cut")
     both = np.array([ours, rival], float)
     others = np.unique(projects)[:, None] != np.array(projects)
     ratios = np.divide(*both[:, :, 0] @ others.T)
@@ -52,18 +60,34 @@ def _row(projects: list[str], ours: list[Outcome], rival: list[Outcome]) -> Row:
     return Row(len(ours), our_mean, their_mean, float(np.sqrt((len(ratios) - 1) * ratios.var())))
 
 
+def _against_poisson(forecasts: list[tuple[str, Trial, float]]) -> Row:
+    """From each forecast's project, our trial, and the failures that the rival expected."""
+    ours = [Outcome(t.score, t.observed < t.lower, t.observed > t.upper) for _, t, _ in forecasts]
+    rival = [_outcome(stats.poisson.ppf(LEVELS, mean), t.observed, t.seen) for _, t, mean in forecasts]
+    return _row([project for project, *_ in forecasts], ours, rival)
+
+
 def classic() -> Row:
     sets = {f"musa-{name}": datasets.musa(name) for name in datasets.MUSA}
     sets |= {f"tomcat-{name}": datasets.tomcat(name) for name in datasets.TOMCAT}
     trials = {f"{name}@{trial.share}": trial for name, data in sets.items() for trial in backtest(data, 0.9)}
-    projects, ours, rival = [], [], []
+    forecasts = []
     for name, (expected, observed) in json.loads(_BEST_AIC.read_text())["forecasts"].items():
         if (trial := trials[name]).observed != observed:
             raise ValueError(f"{name} has {trial.observed} failures, but the rival saw {observed}")
-        projects.append(name.split("@")[0].removesuffix("g"))
-        ours.append(Outcome(trial.score, observed < trial.lower, observed > trial.upper))
-        rival.append(_outcome(stats.poisson.ppf(LEVELS, expected), observed, trial.seen))
-    return _row(projects, ours, rival)
+        forecasts.append((name.split("@")[0].removesuffix("g"), trial, expected))
+    return _against_poisson(forecasts)
+
+
+def logs(folder: Path) -> Row:
+    """Of every file in the folder, each taken as one project."""
+    forecasts = []
+    for path in sorted(folder.glob("[!.]*")):
+        data = srmjax.read(path)
+        for trial in backtest(data, 0.9):
+            past = _until(data, trial.start, trial.seen)
+            forecasts.append((path.name, trial, pysrat.best_aic_forecast(past, trial.stop)))
+    return _against_poisson(forecasts)
 
 
 def trackers(series: dict[str, np.ndarray]) -> Row:
@@ -83,15 +107,30 @@ def levelled() -> dict[str, np.ndarray]:
     return {name: rng.binomial(x, np.exp(0.02 * np.arange(-49, 1))) for name, x in larger.items()}
 
 
+def own(path: Path) -> Row:
+    """Of a folder of logs, or of a file with a line for each series: name, days in a period, 50 counts."""
+    if path.is_dir():
+        return logs(path)
+    table = pd.read_csv(path, comment="#", header=None, index_col=0).iloc[:, 1:]
+    if table.shape[1] != _CUTS[-1] + _AHEAD or table.isna().any(axis=None):
+        raise ValueError(f"each line of {path} needs a name, the days in a period, and 50 counts")
+    return trackers(dict(zip(map(str, table.index), table.to_numpy(), strict=True)))
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("paths", nargs="*", type=Path, metavar="PATH")
+    paths = parser.parse_args().paths
     print("| data | forecasts | our loss divided by the rival's ", end="")
     print("| below, above our 90% interval | the same for the rival |")
     print("|---" * 5 + "|")
-    for name, run in {
+    rows: dict[str, Callable[[], Row]] = {
         "Musa and Tomcat": classic,
         "Apache's trackers": lambda: trackers(datasets.apache()),
         "Apache's larger projects, with early bugs thinned": lambda: trackers(levelled()),
-    }.items():
+        **{str(path): partial(own, path) for path in paths},
+    }
+    for name, run in rows.items():
         row = run()
         sides = " | ".join(f"{x.below:.0%}, {x.above:.0%}" for x in (row.ours, row.rival))
         print(f"| {name} | {row.forecasts} | {row.loss:.3f} ± {row.error:.3f} | {sides} |", flush=True)

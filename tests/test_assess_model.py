@@ -1,6 +1,7 @@
 """The predictive model against a plain SciPy version, against simulation, and on real data."""
 
 import itertools
+import json
 
 import jax.numpy as jnp
 import mpmath
@@ -12,6 +13,7 @@ from scipy import special, stats
 
 import srmjax
 from bench import backtest, datasets
+from bench.baselines import pysrat
 from srmjax import FailureCounts, FailureTimes
 from srmjax_kernels._methods.forecast import filter as _forecast
 from srmjax_kernels._methods.forecast.trends import TREND, trends
@@ -262,3 +264,37 @@ def test_forecasts_hold_on_trackers():
     assert row.loss <= 0.97
     assert max(row.ours.below, row.ours.above) <= 0.07 and row.ours.below + row.ours.above >= 0.06
     assert backtest.trackers(backtest.levelled()).loss <= 1.01
+
+
+@pytest.mark.slow
+def test_the_rival_computed_on_the_spot_is_the_stored_one():
+    data = datasets.musa("sys3")
+    past = FailureTimes(data.times[data.times <= 0.8 * data.end], 0.8 * data.end)
+    expected, _ = json.loads(backtest._BEST_AIC.read_text())["forecasts"]["musa-sys3@0.8"]
+    assert pysrat.best_aic_forecast(past, data.end) == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_backtest_of_a_folder(tmp_path, monkeypatch):
+    asked = []
+    monkeypatch.setattr(pysrat, "best_aic_forecast", lambda *cut: asked.append(cut) or 1000.0)
+    (tmp_path / ".hidden").write_text("not a log")
+    (tmp_path / "a.csv").write_text("failures\n" + "7\n" * 10)
+    with pytest.raises(ValueError, match="two projects"):
+        backtest.own(tmp_path)
+    assert [(past.n_failures, past.end, stop) for past, stop in asked] == [
+        (28, 4, 6),
+        (42, 6, 8),
+        (56, 8, 10),
+    ]
+    (tmp_path / "b.csv").write_text("failures\n" + "9\n" * 10)
+    row = backtest.own(tmp_path)
+    assert (row.forecasts, row.ours[1:], row.rival[1:]) == (6, (0, 0), (1, 0)) and row.loss < 0.01
+
+
+def test_a_backtest_of_a_file_of_trackers(tmp_path):
+    path = tmp_path / "trackers.csv"
+    path.write_text(f"# a comment\na,7{',4' * 50}\nb/1.0,7{',5000' * 50}\n")
+    assert backtest.own(path) == backtest.trackers({"a": np.full(50, 4), "b/1.0": np.full(50, 5000)})
+    path.write_text(f"a,7{',4' * 50}\nb,7{',9' * 49}\n")
+    with pytest.raises(ValueError, match="50 counts"):
+        backtest.own(path)

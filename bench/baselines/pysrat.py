@@ -45,8 +45,17 @@ def dataset(data: FailureTimes | FailureCounts) -> NHPPData:
     return NHPPData.from_intervals(intervals=np.diff(data.times, prepend=0), te=data.end - data.times[-1])
 
 
-def fit(name: str, data: NHPPData) -> Any:
-    """pysrat's fit at its default settings."""
+def fit(name: str, data: NHPPData, **settings: Any) -> Any:
+    """pysrat's fit, at its default settings unless others are given."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # it warns whenever EM runs out of steps
-        return PAIRS[name].theirs().fit(data)
+        return PAIRS[name].theirs().fit(data, **settings)
+
+
+def best_aic_forecast(data: FailureTimes | FailureCounts, stop: float) -> float:
+    """The failures expected from the end of test to `stop`, under the best of the 11 models by AIC."""
+    log = dataset(data)
+    # The same settings as gave tests/reference/best-aic-forecasts.json.
+    fits = [fit(name, log, maxiter=40) if name.endswith("xvmin") else fit(name, log) for name in PAIRS]
+    best = fits[np.nanargmin([each.aic_ for each in fits])]
+    return float(np.diff(best.mvf(np.array([data.end, stop])))[0])

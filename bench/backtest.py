@@ -9,13 +9,10 @@ Each PATH adds a row. A folder of logs is scored as Musa's are, and a file like 
 
 import argparse
 import json
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 import srmjax
@@ -108,32 +105,28 @@ def levelled() -> dict[str, np.ndarray]:
 
 
 def own(path: Path) -> Row:
-    """Of a folder of logs, or of a file with a line for each series: name, days in a period, 50 counts."""
-    if path.is_dir():
-        return logs(path)
-    table = pd.read_csv(path, comment="#", header=None, index_col=0).iloc[:, 1:]
-    if table.shape[1] != _CUTS[-1] + _AHEAD or table.isna().any(axis=None):
-        raise ValueError(f"each line of {path} needs a name, the days in a period, and 50 counts")
-    return trackers(dict(zip(map(str, table.index), table.to_numpy(), strict=True)))
+    """Of a folder of logs, or of a file like Apache's."""
+    return logs(path) if path.is_dir() else trackers(datasets.tracker_series(path))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("paths", nargs="*", type=Path, metavar="PATH")
-    paths = parser.parse_args().paths
+    try:  # these are worked out first, so that bad input is refused at once
+        given = {str(path): own(path) for path in parser.parse_args().paths}
+    except (OSError, ValueError) as error:
+        parser.exit(2, f"error: {error}\n")
+    rows = {
+        "Musa and Tomcat": classic(),
+        "Apache's trackers": trackers(datasets.apache()),
+        "Apache's larger projects, with early bugs thinned": trackers(levelled()),
+    }
     print("| data | forecasts | our loss divided by the rival's ", end="")
     print("| below, above our 90% interval | the same for the rival |")
     print("|---" * 5 + "|")
-    rows: dict[str, Callable[[], Row]] = {
-        "Musa and Tomcat": classic,
-        "Apache's trackers": lambda: trackers(datasets.apache()),
-        "Apache's larger projects, with early bugs thinned": lambda: trackers(levelled()),
-        **{str(path): partial(own, path) for path in paths},
-    }
-    for name, run in rows.items():
-        row = run()
+    for name, row in (rows | given).items():
         sides = " | ".join(f"{x.below:.0%}, {x.above:.0%}" for x in (row.ours, row.rival))
-        print(f"| {name} | {row.forecasts} | {row.loss:.3f} ± {row.error:.3f} | {sides} |", flush=True)
+        print(f"| {name} | {row.forecasts} | {row.loss:.3f} ± {row.error:.3f} | {sides} |")
 
 
 if __name__ == "__main__":

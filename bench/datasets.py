@@ -41,8 +41,22 @@ def tomcat(name: str) -> FailureCounts:
 
 def apache() -> dict[str, np.ndarray]:
     """Bugs in 50 equal periods, for each project ("kafka") and release ("kafka/0.8.1")."""
-    table = pd.read_csv(Path(__file__).with_name("apache.csv"), comment="#", header=None, index_col=0)
-    return dict(zip(table.index, table.to_numpy()[:, 1:], strict=True))
+    return tracker_series(Path(__file__).with_name("apache.csv"))
+
+
+def tracker_series(path: Path) -> dict[str, np.ndarray]:
+    """From a file with no header and a line for each series: a name, the days in a period, and 50 counts."""
+    series: dict[str, np.ndarray] = {}
+    for number, cells in enumerate(csv.reader(path.read_text("utf-8-sig").splitlines()), 1):
+        if not cells or cells[0].startswith("#"):
+            continue
+        name, *numbers = (cell.strip() for cell in cells)
+        if len(numbers) != 51 or not all(cell.isdecimal() for cell in numbers):
+            raise ValueError(f"line {number} of {path} needs a name, the days in a period, and 50 counts")
+        if name in series:
+            raise ValueError(f"line {number} of {path} repeats the name {name!r}: write, say, {name}/2")
+        series[name] = np.array(numbers[1:], int)
+    return series
 
 
 def tomcat_metrics() -> pd.DataFrame:

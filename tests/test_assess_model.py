@@ -295,6 +295,15 @@ def test_a_backtest_of_a_file_of_trackers(tmp_path):
     path = tmp_path / "trackers.csv"
     path.write_text(f"# a comment\na,7{',4' * 50}\nb/1.0,7{',5000' * 50}\n")
     assert backtest.own(path) == backtest.trackers({"a": np.full(50, 4), "b/1.0": np.full(50, 5000)})
-    path.write_text(f"a,7{',4' * 50}\nb,7{',9' * 49}\n")
-    with pytest.raises(ValueError, match="50 counts"):
+    path.write_text(f"C#,7{',4' * 50}\n")
+    assert list(datasets.tracker_series(path)) == ["C#"]
+
+
+@pytest.mark.parametrize(
+    ("start", "counts", "cause"),
+    [("b,7", 49, "needs a name"), ("name,days", 50, "needs a name"), ("a,7", 50, "repeats")],
+)
+def test_a_bad_line_of_trackers_is_refused(tmp_path, start, counts, cause):
+    (path := tmp_path / "trackers.csv").write_text(f"a,7{',4' * 50}\n{start}{',9' * counts}\n")
+    with pytest.raises(ValueError, match=f"line 2 of .* {cause}"):
         backtest.own(path)

@@ -103,12 +103,13 @@ def _spread(nodes: Weights, places: Array, size: int) -> Float[Array, "4 bins"]:
     windows = lax.ScatterDimensionNumbers((1,), (), (0,))
 
     def add(sums: Array, tile: tuple[Array, Array]) -> tuple[Array, None]:
-        weights, places = tile[0], jnp.fmin(jnp.fmax(tile[1], _ENDS[0]), size + _ENDS[1])
-        cells = places.astype(jnp.int32)
+        weights, places = tile
+        cells = jnp.floor(places)
         shares = weights[:, None] * polynomial(list(LAGRANGE), (places - cells)[:, None])
-        firsts = cells + (size * (2 * outer + inner) + int(OFFSETS[0]))
+        firsts = cells.astype(jnp.int32) + (size * (2 * outer + inner) + int(OFFSETS[0]))
         return lax.scatter_add(sums, firsts[:, None], shares, windows, mode="promise_in_bounds"), None
 
+    places = jnp.fmin(jnp.fmax(places, _ENDS[0]), size + _ENDS[1])
     tiles = nodes.values.reshape(-1, len(outer)), places.reshape(-1, len(outer))
     return lax.scan(add, jnp.zeros(4 * size), tiles)[0].reshape(4, size)
 

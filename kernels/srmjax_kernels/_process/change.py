@@ -4,11 +4,13 @@ from functools import cache
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from srmjax_kernels._numerics.elementary import log
 from srmjax_kernels._process.curve import Curve, Theta
 from srmjax_kernels._process.likelihood import Counts, Failures, Times, data_terms
+
+_FEW_PIECES, _HUGE = 128, 1e300
 
 
 def with_change(baseline: Curve) -> Curve:
@@ -99,11 +101,8 @@ def _by_running_sums(curve: Curve, theta: Theta, change: Array, data: Failures) 
     # The first entry that is not wholly before each piece. An interval there straddles the change.
     first = jnp.sum(points[:-1, 0] <= change.mean(axis=1), axis=1)[:, None]
     later = first + isinstance(data, Counts)
-    before = jnp.pad(jnp.cumsum(terms(slice(None), never), axis=0), [(1, 0), (0, 0)])[first]
-    after, failures = (
-        jnp.pad(lax.cumsum(x, reverse=True), [(0, 1), (0, 0)])[later]
-        for x in (terms(slice(None), soon), counts)
-    )
+    before = _sums_to(first, terms(slice(None), never))
+    after, failures = (_sums_to(len(points) - later, x[::-1]) for x in (terms(slice(None), soon), counts))
     factor = curve.log_slope(data.end, *theta, change) - curve.log_slope(data.end, *theta, soon)
     return (
         before
@@ -111,6 +110,18 @@ def _by_running_sums(curve: Curve, theta: Theta, change: Array, data: Failures) 
         + _weighted(failures, factor)
         + (terms(first, change) if isinstance(data, Counts) else 0)
     )
+
+
+def _sums_to(
+    lengths: Int[Array, "pieces 1"], terms: Float[Array, "entries nodes"]
+) -> Float[Array, "pieces 1 nodes"]:
+    """The sum of the first so many terms, for each of the lengths."""
+    if len(lengths) > _FEW_PIECES:
+        return jnp.pad(jnp.cumsum(terms, axis=0), [(1, 0), (0, 0)])[lengths]
+    # XLA vectorises neither the terms of a cumsum nor what reads it by index, so a product is quicker.
+    chosen = (jnp.arange(len(terms)) < lengths[..., None]) * 1.0
+    sums = chosen @ jnp.where(jnp.abs(terms) < _HUGE, terms, -_HUGE)  # 0 times an infinity is NaN
+    return jnp.where(sums > -_HUGE / 2, sums, -jnp.inf)
 
 
 def _weighted(count: Array, term: Array) -> Array:

@@ -74,9 +74,10 @@ def _sums(model: Model, data: Failures, rule: Rule) -> _Sums:
         return top, masses.sum(axis=-1), jax.ops.segment_sum(moments, panel, len(panels) - 1)
 
     tops, density, moments = by_tiles(tile, *lattice.nodes())
-    units = jnp.exp(tops - tops.max())
-    moments = jnp.einsum("t,tpkn->kptn", units, moments).reshape(4, len(panels) - 1, -1)
-    return _Sums(tops.max(), jnp.tensordot(units, density, 1), moments)
+    # XLA keeps the result of a division, and so does not transpose anew in each loop that reads the moments.
+    shrink = jnp.exp(tops.max() - tops)
+    moments = (moments.transpose(2, 1, 0, 3) / shrink[:, None]).reshape(4, len(panels) - 1, -1)
+    return _Sums(tops.max(), jnp.tensordot(1 / shrink, density, 1), moments)
 
 
 def _merged(
@@ -117,7 +118,7 @@ def _merging_error(model: Model, data: Failures, rule: Rule, moments: Array) -> 
 
     def logs(nodes: Mixture) -> Array:
         slope = nodes.curve.log_slope(nodes.end, *nodes.theta)
-        return jnp.clip(jnp.stack([-nodes.log_rate, slope - nodes.log_rate]), -800, 800)
+        return jnp.clip(jnp.where(np.array([[False], [True]]), slope, 0.0) - nodes.log_rate, -800, 800)
 
     own, mean = logs(fine), jax.vmap(fine.weights.mean)
     centre = mean(own)[:, None]

@@ -111,7 +111,8 @@ def nested_posterior(model: Model, data: Failures, joint: Joint, level: int) -> 
         def place_points(law: Any, turn: Array) -> tuple[Any, tuple[Array, ...]]:
             mode, root, log_volume = law
             z = jnp.hstack(turn @ standard)
-            u = mode[:, None] + root @ z
+            # One product: XLA would redo a separate sum for every period, and not vectorise that loop.
+            u = jnp.column_stack([mode, root]) @ jnp.vstack([jnp.ones(points), z])
             log_density, *more = joint(in_order(place, outer, u))
             log_masses = log_density + log_weights.ravel() + log_volume
             return _refitted(law, z, log_masses) if len(turns) > 1 else law, (u, log_masses, *more)

@@ -16,6 +16,7 @@ import srmjax_kernels as k
 from srmjax import Batch, DataError, FailureCounts, FailureTimes, models, priors
 from srmjax.priors import Gamma, LogNormal, Uniform
 from srmjax_kernels._numerics.pieces import two_points
+from srmjax_kernels._process.change import terms_in_pieces
 from tests import change_oracle as oracle
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the prior decides:srmjax.FitWarning")
@@ -97,6 +98,28 @@ def test_against_brute_force(name):
     due = np.exp(curve(data.end + 5, *truth.theta)[0]) - np.exp(curve(data.end, *truth.theta)[0])
     bounds = post.reliability(5).interval(0.9)
     assert_allclose([truth.mean(truth.scaled(due).sf(-np.log(x))) for x in bounds], [0.05, 0.95], atol=2e-4)
+
+
+@pytest.mark.parametrize("pieces", [7, 200])  # few are summed in another way than many
+@pytest.mark.parametrize("data", [TIMES, COUNTS], ids=["times", "counts"])
+def test_running_sums_give_the_likelihood_at_every_change(x64, data, pieces):
+    change = np.random.default_rng(0).uniform(1, 79, (pieces, 1, 1))
+    rate, ratio = np.array([0.003, 0.02, 0.3]), np.array([2.0, 0.4, 1.5])
+
+    def clock(t):
+        return np.minimum(t, change[..., None]) + ratio[:, None] * np.maximum(t - change[..., None], 0)
+
+    if data is TIMES:
+        given, t = k.Times(data.times, np.ones(data.n_failures), data.end), data.times
+        speed = rate[:, None] * np.where(t > change[..., None], ratio[:, None], 1)
+        expected = (np.log(speed) - rate[:, None] * clock(t)).sum(axis=-1)
+    else:
+        given, used = k.Counts(data.ends, data.counts * 1.0, data.end), data.counts > 0
+        left = np.exp(-rate[:, None] * clock(np.append(0, data.ends)))
+        expected = (np.log(left[..., :-1] - left[..., 1:])[..., used] * data.counts[used]).sum(axis=-1)
+    curve = k.with_change(k.families.GOEL_OKUMOTO)
+    found = jax.jit(partial(terms_in_pieces, curve))((rate, ratio, change), given)[0]
+    assert_allclose(found, expected, rtol=1e-10)
 
 
 @pytest.mark.ci

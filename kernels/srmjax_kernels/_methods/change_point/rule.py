@@ -17,6 +17,7 @@ from jaxtyping import Float
 
 from srmjax_kernels._methods.exact.lattice import Coordinates, Lattice, find_lattice
 from srmjax_kernels._numerics.elementary import log
+from srmjax_kernels._numerics.tiles import map_tiles
 from srmjax_kernels._numerics.trapezoid import locate, log_sum
 from srmjax_kernels._process.change import terms_in_pieces
 from srmjax_kernels._process.likelihood import Failures, n_failures
@@ -93,7 +94,7 @@ def log_joints(
 def by_tiles(function: Callable[[Coordinates, Array], Any], u: Coordinates, widths: Array) -> Any:
     """`function(u, widths)` on tiles of the nodes in turn, which bounds the working memory."""
     size = next(n for n in range(min(_TILE, len(widths)), 0, -1) if len(widths) % n == 0)
-    return lax.map(lambda tile: function(*tile), jax.tree.map(lambda x: x.reshape(-1, size), (u, widths)))
+    return map_tiles(lambda tile: function(*tile), jax.tree.map(lambda x: x.reshape(-1, size), (u, widths)))
 
 
 def find_rule(model: Model, data: Failures, size: Size, outer: Array | None, deeper: Array | float) -> Rule:

@@ -15,6 +15,7 @@ from jax import Array, lax
 
 from srmjax_kernels._laws.mixture import Weights
 from srmjax_kernels._numerics.pytree import pytree
+from srmjax_kernels._numerics.tiles import map_tiles
 from srmjax_kernels._numerics.trapezoid import Scan, Span, locate
 from srmjax_kernels._process.model import Model, Prior
 
@@ -66,7 +67,7 @@ class Lattice:
         u, _ = self.nodes()
         if len(u) < 2:
             return jax.tree.map(jnp.atleast_1d, function(u))
-        tiles = lax.map(function, tuple(x.reshape(self.grid[0] // _SLICES, -1) for x in u))
+        tiles = map_tiles(function, tuple(x.reshape(self.grid[0] // _SLICES, -1) for x in u))
         return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], -1), tiles)
 
     def integrate(self, log_density: Array, condense: bool = False) -> Integral:

@@ -28,6 +28,7 @@ from srmjax_kernels._methods.regression.slices import along, find_slices, in_ord
 from srmjax_kernels._numerics.gradients import without_gradient
 from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.status import Status
+from srmjax_kernels._numerics.tiles import map_tiles
 from srmjax_kernels._numerics.trapezoid import Span
 from srmjax_kernels._numerics.variates import sample_log_gamma
 from srmjax_kernels._process.likelihood import Failures, log_constant, n_failures
@@ -111,8 +112,7 @@ def nested_posterior(model: Model, data: Failures, joint: Joint, level: int) -> 
         def place_points(law: Any, turn: Array) -> tuple[Any, tuple[Array, ...]]:
             mode, root, log_volume = law
             z = jnp.hstack(turn @ standard)
-            # One product: XLA would redo a separate sum for every period, and not vectorise that loop.
-            u = jnp.column_stack([mode, root]) @ jnp.vstack([jnp.ones(points), z])
+            u = mode[:, None] + root @ z
             log_density, *more = joint(in_order(place, outer, u))
             log_masses = log_density + log_weights.ravel() + log_volume
             return _refitted(law, z, log_masses) if len(turns) > 1 else law, (u, log_masses, *more)
@@ -122,7 +122,7 @@ def nested_posterior(model: Model, data: Failures, joint: Joint, level: int) -> 
     outer, widths = span.nodes(size)
     log_volumes = jnp.log(widths) + jnp.log(jnp.diagonal(peaks.roots, axis1=1, axis2=2)).sum(axis=1)
     turns = rotations((size, _PASSES[level], 2), inner)
-    u, *columns = lax.map(one_slice, (outer, peaks.modes, peaks.roots, log_volumes, turns))
+    u, *columns = map_tiles(one_slice, (outer, peaks.modes, peaks.roots, log_volumes, turns))
     u, (log_masses, log_rate, kept) = jnp.moveaxis(u, 0, 1).reshape(inner, -1), map(jnp.ravel, columns)
 
     top = jnp.max(log_masses)

@@ -25,10 +25,8 @@ from srmjax_kernels._numerics.variates import Stream, sample_log_gamma
 from srmjax_kernels._numerics.variates.stream import exponential
 
 _PATHS = 2**15
-_TICK_TABLES, _TRANSFORM_TABLE = (
-    (64, 256),
-    1024,
-)  # numbers of counts; the series' table is as long as the paths'
+# The numbers of counts in each table. The series' table is as long as the paths'.
+_TICK_TABLES, _TRANSFORM_TABLE = (64, 256), 1024
 _MOST_STEPS = 2**14  # ticks of the recursion, or failures of a path
 _LEFT_OUT = 1e-8  # the probability that a table may leave unaccounted for
 _Way = Callable[[Mixture, Array], tuple["GapCounts", Array]]

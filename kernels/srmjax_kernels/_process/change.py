@@ -10,7 +10,8 @@ from srmjax_kernels._numerics.elementary import log
 from srmjax_kernels._process.curve import Curve, Theta
 from srmjax_kernels._process.likelihood import Counts, Failures, Times, data_terms
 
-_FEW_PIECES, _HUGE = 128, 1e300
+_FEW_PIECES = 128  # beyond this, a product with every term for each piece costs more than a cumsum
+_HUGE = 1e300  # its negative stands for log 0
 
 
 def with_change(baseline: Curve) -> Curve:

@@ -118,7 +118,8 @@ def _merging_error(model: Model, data: Failures, rule: Rule, moments: Array) -> 
 
     def logs(nodes: Mixture) -> Array:
         slope = nodes.curve.log_slope(nodes.end, *nodes.theta)
-        return jnp.clip(jnp.where(np.array([[False], [True]]), slope, 0.0) - nodes.log_rate, -800, 800)
+        factors = jnp.where(np.array([[False], [True]]), slope, 0.0)  # a stack would not vectorise
+        return jnp.clip(factors - nodes.log_rate, -800, 800)
 
     own, mean = logs(fine), jax.vmap(fine.weights.mean)
     centre = mean(own)[:, None]

@@ -37,11 +37,15 @@ LAWS = {
     models.PowerLaw: (lambda b: _Unbounded(lambda t: t**b, lambda t: b * t ** (b - 1)), (0.6,)),
     models.MusaOkumoto: (lambda r: _Unbounded(lambda t: np.log1p(r * t), lambda t: r / (1 + r * t)), (0.3,)),
 }
+CLASSICAL_LAWS = {
+    models.HomogeneousPoisson: (lambda: _Unbounded(lambda t: t, np.ones_like), ()),
+    models.CoxLewis: (lambda b: _Unbounded(lambda t: np.expm1(b * t) / b, lambda t: np.exp(b * t)), (-0.1,)),
+}
 
 
 def log_likelihood_terms(family, theta, data):
     """l(theta) with its constant, and G(end)."""
-    law = LAWS[family][0](*(np.asarray(value)[..., None] for value in theta))
+    law = (LAWS | CLASSICAL_LAWS)[family][0](*(np.asarray(value)[..., None] for value in theta))
     with np.errstate(all="ignore"):
         if isinstance(data, FailureTimes):
             terms = law.logpdf(data.times)

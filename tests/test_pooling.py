@@ -496,3 +496,14 @@ def test_logs_on_different_clocks_are_refused():
     data = FailureCounts([3, 2, 1], covariates={"hours": [1, 2, 3], "cases": [5, 5, 9]})
     with pytest.raises(DataError, match="'hours', but log 1 is in 'cases'"):
         Pooled(BASELINE).fit(Batch([data.with_clock("hours"), data.with_clock("cases")]))
+
+
+@pytest.mark.parametrize("family", [models.GoelOkumoto, models.TruncatedNormal])
+@pytest.mark.parametrize(("end", "span"), [(150, 150), (1e3, 400), (1e7, 400)])
+def test_no_default_follows_a_quiet_tail(family, end, span):
+    logs = Batch(
+        [FailureTimes([1, 2, 3, 40], end), FailureCounts([4, 2, 0], [5, 10, end]), FailureTimes([], 9)]
+    )
+    found = PooledProblem(Pooled(family())._stated, logs, None, None).priors
+    name = "rate" if family is models.GoelOkumoto else "loc"
+    assert found[name] == (priors.Gamma(0.5, span / 50) if name == "rate" else priors.Normal(0, span))

@@ -20,7 +20,7 @@ import srmjax
 from bench.baselines import vb_scipy
 from srmjax import FailureCounts, FailureTimes, FitWarning, checks, models, priors
 from srmjax._errors import held_warnings
-from tests.oracle import dense_grid, frozen, log_likelihood_terms
+from tests.oracle import CLASSICAL_LAWS, LAWS, dense_grid, frozen, log_likelihood_terms
 
 slow = pytest.mark.slow
 few = settings(max_examples=6)
@@ -98,7 +98,7 @@ def test_the_evidence_of_a_spike_alone_and_in_a_batch():
 
 
 @slow
-@pytest.mark.parametrize("family", [f for f in vars(models).values() if hasattr(f, "curve")])
+@pytest.mark.parametrize("family", [*LAWS, *CLASSICAL_LAWS])
 @few
 @given(st.floats(0.001, 0.2), st.floats(0.05, 0.95), st.integers(0, 20))
 def test_every_familys_mle_has_the_true_likelihood_of_a_long_log(family, width, centre, stragglers):
@@ -178,8 +178,12 @@ def test_a_long_quiet_tail_leaves_the_data_in_charge(decades, n):
 
 
 @slow
-@pytest.mark.parametrize("family", [f for f in vars(models).values() if hasattr(f, "curve")])
-@pytest.mark.parametrize("kind", ["times", "counts"])
+@pytest.mark.parametrize(
+    ("family", "kind"),
+    # A change point's default is the middle of the whole test, by design.
+    [(family, kind) for family in (*LAWS, *CLASSICAL_LAWS) for kind in ("times", "counts")]
+    + [(models.MorandaGeometric, "times"), (models.LittlewoodVerrall, "times")],
+)
 def test_no_default_follows_a_quiet_tail(family, kind):
     times = 10 * np.sqrt(-np.log1p(-spread(60)))
     data = FailureTimes(times, 1e7)
@@ -189,6 +193,21 @@ def test_no_default_follows_a_quiet_tail(family, kind):
     for name in list(point.params)[1:] if point.status == "ok" else ():
         low, high = post[name].interval(0.8)
         assert low < point.params[name] < high
+
+
+@pytest.mark.parametrize("family", [models.CoxLewis, models.MorandaGeometric, models.LittlewoodVerrall])
+def test_a_classical_models_defaults_ignore_the_length_of_a_quiet_tail(family):
+    times = -10 * np.log1p(-spread(60))
+    long, longer = (family()._problem(FailureTimes(times, end)).priors for end in (1e3, 1e7))
+    assert long == longer
+
+
+@few
+@given(st.floats(2.1, 8))
+def test_a_steep_slope_is_left_to_the_data(decades):
+    times = -10 * np.log1p(-spread(60))
+    slope = models.CoxLewis().fit(FailureTimes(times, 10**decades))["slope"]
+    assert abs(slope.mean() + 1 / times.mean()) < 0.3 * slope.std()
 
 
 @few

@@ -29,7 +29,7 @@ MORANDA_GEOMETRIC = Gaps(
     log_rate=lambda x, seen, decay: -decay * seen,
     mass=lambda x, width, seen, decay: width * jnp.exp(-decay * seen),
     wait=lambda x, mass, seen, decay: mass * jnp.exp(decay * seen),
-    defaults=lambda end, m: (GammaPrior(0.5, end / (50 * (m + 1))), GammaPrior(1.0, (m + 1) / 4)),  # type: ignore[arg-type]
+    defaults=lambda span, m: (GammaPrior(0.5, span / (50 * (m + 1))), GammaPrior(1.0, (m + 1) / 4)),  # type: ignore[arg-type]
     steps_down=True,
 )
 """Moranda's geometric model: each failure multiplies the failure rate by exp(-decay).
@@ -47,9 +47,9 @@ def _littlewood_verrall(power: int) -> Gaps:
         lomax = lomax_transform(shape)
         return lambda s, x, seen: lomax(s * age(x, seen, *theta))
 
-    def defaults(end: Array, m: Array) -> tuple:
-        ln = namespace(end, m).log
-        forms = (GammaPrior, 1.0, 0.2), (LogNormalPrior, ln(end / (m + 1)), 2.0)
+    def defaults(span: Array, m: Array) -> tuple:
+        ln = namespace(span, m).log
+        forms = (GammaPrior, 1.0, 0.2), (LogNormalPrior, ln(span / (m + 1)), 2.0)
         return tuple(form(*x) for form, *x in (*forms, (LogNormalPrior, ln(5 / (m + 1) ** power), 2.0)))
 
     return Gaps(

@@ -14,6 +14,7 @@ from srmjax_kernels._process.model import GammaPrior, LogNormalPrior, Model, Nor
 
 _QUIET = 10  # a test counts as at most this many times as long as the time to its last failure
 _REACHED = 100  # the rate * span that the default prior on a rate reaches with ease
+_SLOPE = 3  # the sd of the default prior on a slope * span
 
 
 def default_span(curve: Curve, data: Failures) -> Any:
@@ -27,7 +28,7 @@ def default_span(curve: Curve, data: Failures) -> Any:
 
     Returns:
         The end of test, or ten times the time of the last failure if that is less. For an unbounded curve
-            with a rate it may be shorter still, so that the prior reaches the rate that the data suggest.
+            with a rate or a slope it may be shorter still, so that the prior reaches what the data suggest.
     """
     points, counts, end = data
     if not counts.shape[-1]:
@@ -40,6 +41,10 @@ def default_span(curve: Curve, data: Failures) -> Any:
     place = counts.shape[-1] - 1 - xp.argmax(counts[..., ::-1] > 0, axis=-1)
     last = xp.where(at(counts, place) > 0, at(points, place), 0)
     span = xp.where(last > 0, xp.minimum(end, _QUIET * last), end)
+    if "slope" in curve.parameters.values():
+        # A steep fall has a slope of about -1 / mean, which is then made one sd of its prior.
+        mean = xp.sum(counts * points, axis=-1) / xp.maximum(counts.sum(axis=-1), 1)
+        return xp.where((mean > 0) & (_QUIET * mean < span), _SLOPE * mean, span)
     if curve.bounded or "rate" not in curve.parameters.values():
         return span
     # A logarithmic curve's rate can be vast, and its likelihood is too flat to pull it from a prior.
@@ -74,7 +79,7 @@ def default_prior(kind: Kind | Literal["scale"], end: Any, failures: Any) -> Pri
         "shape": (LogNormalPrior, 0.0, 1.0),
         "location": (NormalPrior, 0.0, end),
         "log-time": (NormalPrior, middle, 2.0),
-        "slope": (NormalPrior, 0.0, 3 / end),
+        "slope": (NormalPrior, 0.0, _SLOPE / end),
         "change": (UniformPrior, 0.1 * end, 0.9 * end),
     }
     form, *arguments = priors[kind]
@@ -96,7 +101,7 @@ def default_priors(curve: Curve, end: Any, failures: Any, span: Any) -> tuple[An
         The amplitude's prior, and then each parameter's.
     """
     if isinstance(curve, Gaps):
-        return curve.defaults(end, failures)
+        return curve.defaults(span, failures)
     kinds: Any = ("scale", *curve.parameters.values())
     return tuple(default_prior(kind, end if kind == "change" else span, failures) for kind in kinds)
 

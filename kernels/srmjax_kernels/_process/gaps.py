@@ -36,7 +36,7 @@ class Gaps(Curve):
     log_rate: Callable[..., Array]  # (x, seen, *theta) -> log h
     mass: Callable[..., Array]  # (x, width, seen, *theta) -> the integral of h from x to x + width
     wait: Callable[..., Array]  # (x, mass, seen, *theta) -> the width that has this mass
-    defaults: Callable[..., tuple[Any, ...]]  # (end, failures) -> a prior for the scale and each parameter
+    defaults: Callable[..., tuple[Any, ...]]  # (span, failures) -> a prior for the scale and each parameter
     steps_down: bool = False  # h is constant within a gap, and no higher in the next
     # The Laplace transform of the time to the next failure:
     # (scale, *theta) -> (s, x, seen) -> E exp(-s time)

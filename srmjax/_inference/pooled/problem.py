@@ -17,7 +17,7 @@ from srmjax._inference.model_and_data import ModelAndData
 from srmjax._inference.stated_model import StatedModel, in_kernel_form, in_public_form
 from srmjax._runner import as_row
 from srmjax._validate import Floats
-from srmjax_kernels import pooling
+from srmjax_kernels import Times, pooling
 
 MAX_LOGS, MAX_EFFECTS, MAX_ENTRIES = 2000, 10, 2**21
 _UNCOMPRESSED = 2**30  # panels
@@ -148,7 +148,9 @@ class PooledProblem:
         self.number = np.argsort(self.order)  # of each row, to the core
         groups = tuple(_stacked(kind) for kind in blocks if kind)
         self.logs = pooling.Logs(groups, self.design.size[self.order], self.design.covariates[self.order])
-        self.population = self.design.population(self.logs)
+        # Reduced logs have lost the time of their last failure, which the defaults follow.
+        last = Times(batch._each(_last_failure)[:, None], batch.n_failures[:, None], batch.end)
+        self.population = self.design.population(self.logs._replace(groups=(last,)))
         entries = zip(self.design.names, self.population.entries, strict=True)
         self.places = {name: place for place, (name, entry) in enumerate(entries) if entry is not None}
         self.log_constant = float(self.alone.log_constant.sum())
@@ -179,6 +181,10 @@ class PooledProblem:
             covariates = {name: np.atleast_1d(value) for name, value in covariates.items()}
         columns = chosen_columns(covariates, [*design.columns], 1)
         return size, np.ravel([*columns.values()]) - design.centre
+
+
+def _last_failure(block: Any) -> Floats:
+    return block.points.max(axis=1, where=block.counts > 0, initial=0)
 
 
 def _stacked(blocks: list[Any]) -> Any:

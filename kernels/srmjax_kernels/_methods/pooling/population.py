@@ -20,8 +20,8 @@ from srmjax_kernels._numerics.elementary import log, log1p
 from srmjax_kernels._numerics.pytree import pytree
 from srmjax_kernels._numerics.special import log_rising
 from srmjax_kernels._process.curve import SIGNED, Curve, Theta, unit_of
-from srmjax_kernels._process.defaults import default_effect, default_prior
-from srmjax_kernels._process.likelihood import Failures, data_terms, log_constant
+from srmjax_kernels._process.defaults import default_effect, default_prior, default_span
+from srmjax_kernels._process.likelihood import Failures, Times, data_terms, log_constant
 from srmjax_kernels._process.model import POINT_MASS, GammaPrior, LogNormalPrior, Prior
 
 
@@ -202,11 +202,13 @@ def default_population(
     kinds: Any = ("scale", *curve.parameters.values())
     xp, seen = namespace(*jax.tree.leaves(logs)), sum(group[1].sum() for group in logs.groups)
     end = xp.hstack([group.end for group in logs.groups], dtype=np.float64).max()
+    latest = xp.hstack([xp.max(group[0], where=group[1] > 0, initial=0) for group in logs.groups]).max()
+    span = default_span(curve, Times(latest[None], xp.ones(1), end))
     given = [None] * len(kinds) if centres is None else centres
     spreads = dict.fromkeys(usual_spreads(curve)) if spreads is None else spreads
     own: list[Any] = [GammaPrior(xp.ones(()), logs.size.sum() / (2 * (seen + len(logs.size))))]
-    own += [default_prior(kind, end, seen) for kind in kinds[1:]]
-    widths = [LogNormalPrior(xp.log(spread_unit(kind, end) / 2), xp.asarray(0.7)) for kind in kinds]
+    own += [default_prior(kind, span, seen) for kind in kinds[1:]]
+    widths = [LogNormalPrior(xp.log(spread_unit(kind, span) / 2), xp.asarray(0.7)) for kind in kinds]
     slopes = [*map(default_effect, logs.covariates.std(axis=0))]
 
     def filled(entries: Any, defaults: Any) -> Any:

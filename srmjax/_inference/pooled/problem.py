@@ -149,7 +149,7 @@ class PooledProblem:
         groups = tuple(_stacked(kind) for kind in blocks if kind)
         self.logs = pooling.Logs(groups, self.design.size[self.order], self.design.covariates[self.order])
         # Reduced logs have lost the time of their last failure, which the defaults follow.
-        last = Times(batch._each(_last_failure)[:, None], batch.n_failures[:, None], batch.end)
+        last = Times._make((batch._each(_last_failure)[:, None], batch.n_failures[:, None], batch.end))
         self.population = self.design.population(self.logs._replace(groups=(last,)))
         entries = zip(self.design.names, self.population.entries, strict=True)
         self.places = {name: place for place, (name, entry) in enumerate(entries) if entry is not None}
